@@ -1,0 +1,305 @@
+"""Writing an automaton in Python."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from .arrays import as_array, elements, is_array, pairs, shaped_like
+from .declarations import Lookup, Points, number_param, table_param
+from .errors import ModelError, located, unknown
+from .expr import NOISE, Expr, Value, as_expr, fold, rebuild, t, var
+from .parts import (
+    ONLY_MODE,
+    Component,
+    Frozen,
+    Mode,
+    Param,
+    Range,
+    Requirement,
+    Transition,
+    Variable,
+    checked_name,
+    checked_range,
+)
+from .scope import Scope
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+Assignments = Mapping[Any, Any]
+
+
+class Automaton:
+    """Variables, modes and transitions under one name. A `Model` takes an immutable copy of it.
+
+    The methods that declare something return it for use in expressions; so does `automaton["name"]`.
+    Give a list or an array in place of a number to declare a vector or a matrix.
+    """
+
+    def __init__(self, name: str) -> None:
+        self.name = checked_name(name, "an automaton")
+        self._params: dict[str, Param] = {}
+        self._variables: dict[str, Variable] = {}
+        self._flow: dict[str, Expr] = {}
+        self._modes: dict[str, Mode] = {}
+        self._initial: str | None = None
+        self._transitions: list[Transition] = []
+        self._requirements: list[Requirement] = []
+        self._declared: set[str] = set()
+
+    def __repr__(self) -> str:
+        return f"Automaton({self.name!r})"
+
+    def __getitem__(self, name: str) -> Any:
+        with located(f"automata.{self.name}"):
+            scope = Scope({self.name: self._modes}, self._params, self._variables, inside=self.name)
+            found = scope.find(f"{self.name}.{name}")
+            if found is None:
+                raise unknown("name", name, [n.partition(".")[2] for n in (*self._params, *self._variables)])
+        return found
+
+    def param(self, name: str, value: Any, *, range: Range | None = None, unit: str = "") -> Any:
+        """A number that each run may set, and that searches and proofs vary within `range`.
+
+        If `value` is an expression, `name` stands for it instead, so a caller can tie a part's parameter to
+        one of the whole model.
+        """
+        with self._at(f"params.{name}"):
+            if any(isinstance(item, Expr) for _, item in elements(name, value)):
+                return self.define(name, value, unit=unit)
+            params = [number_param(full, item, range, unit) for full, item in self._declare(name, value)]
+        self._params.update({param.name: param for param in params})
+        return shaped_like(value, [var(param.name) for param in params])
+
+    def table(
+        self, name: str, points: Points, *, interpolate: bool = True, range: Range | None = None, unit: str = ""
+    ) -> Lookup:
+        """A function given by `points`, as `{x: y}` or `[(x, y), ...]`. It is a parameter, so each run may set it."""
+        with self._at(f"params.{name}"):
+            [(full, _)] = self._declare(name, None)
+            self._params[full] = table_param(full, points, interpolate, range, unit)
+        return Lookup("lookup", full)
+
+    def profile(
+        self, name: str, points: Points, *, interpolate: bool = False, range: Range | None = None, unit: str = ""
+    ) -> Expr:
+        """A signal given by `{time: value}`; each value holds from its time on, unless interpolated."""
+        return self.table(name, points, interpolate=interpolate, range=range, unit=unit)(t)
+
+    def state(self, name: str, initial: Any = 0.0, *, range: Range | None = None, unit: str = "") -> Any:
+        """A variable that flows or is reset, and is otherwise held. Searches and proofs may start it in `range`."""
+        with self._at(f"state.{name}"):
+            return self._add("state", name, as_array(initial), unit, checked_range(range))
+
+    def input(self, name: str, default: Any = None, *, unit: str = "") -> Any:
+        """A value from outside, given by the model's `wires`. With no `default` it must be wired.
+
+        For a vector with no default, give `[None, None]`.
+        """
+        with self._at(f"input.{name}"):
+            return self._add("input", name, default, unit)
+
+    def define(self, name: str, expr: Any, *, unit: str = "") -> Any:
+        """A named expression. Diagrams show the name, and a trace has it as a signal."""
+        with self._at(f"define.{name}"):
+            return self._add("define", name, as_array(expr), unit)
+
+    def flow(self, derivatives: Assignments) -> None:
+        """Give `{state: derivative}` for every mode that has none of its own for that state."""
+        with self._at("flow"):
+            flows = self._assignments(derivatives)
+            for name in flows.keys() & self._flow.keys():
+                raise ModelError(f"{name} already has a flow; to vary it, give each mode its own")
+        self._flow.update(flows)
+
+    def mode(
+        self,
+        name: str,
+        *,
+        flow: Assignments | None = None,
+        invariant: Value = True,
+        initial: bool = False,
+        urgent: bool = False,
+    ) -> str:
+        """Add a mode and return its name. The first is the initial one, unless another has `initial=True`.
+
+        `flow` is `{state: derivative}`. Time passes only while `invariant` holds, and never if `urgent`.
+        """
+        with self._at(f"modes.{name}"):
+            if checked_name(name, "a mode") in self._modes:
+                raise ModelError(f"there is already a mode {name!r}; give this one another name")
+            if initial and self._initial is not None:
+                raise ModelError(f"{self._initial!r} is already the initial mode; only one can be")
+            self._modes[name] = Mode(name, self._assignments(flow), as_expr(invariant), bool(urgent))
+        if initial:
+            self._initial = name
+        return name
+
+    def in_mode(self, mode: str) -> Expr:
+        """The condition that this automaton is in `mode`."""
+        return Expr("mode", (), (self.name, mode))
+
+    def transition(
+        self,
+        source: str | None = None,
+        target: str | None = None,
+        *,
+        when: Value = True,
+        reset: Assignments | None = None,
+        edge: bool = False,
+        every: Value | None = None,
+        offset: Value | None = None,
+        at: Iterable[Value] | Value | None = None,
+        after: Value | None = None,
+        on: str | None = None,
+        emit: Iterable[str] | str = (),
+        zeno: bool = False,
+    ) -> None:
+        """Add a jump from `source` (any mode if None) to `target` (the mode is not left if None).
+
+        It fires at the first instant that `when` holds, unless one of these offers it, which `when` then filters:
+        `edge` (`when` turns true), `every` and `offset` (a clock), `at` (given times), `on` (an event that a
+        transition `emit`s), `zeno` (an accumulation of jumps). `after` waits until the mode has lasted that long.
+        `reset` is `{state: new value}`, all assigned at once. Earlier transitions have priority.
+        """
+        with self._at(f"transitions[{len(self._transitions)}]"):
+            times = () if at is None else tuple(map(as_expr, at if isinstance(at, Iterable) else [at]))
+            if at is not None and not times:
+                raise ModelError("`at` lists no time, so the transition would never fire; list one or remove it")
+            jump = Transition(
+                source=None if source is None else checked_name(source, "a mode"),
+                target=None if target is None else checked_name(target, "a mode"),
+                when=as_expr(when),
+                reset=self._assignments(reset),
+                edge=bool(edge),
+                every=None if every is None else as_expr(every),
+                offset=None if offset is None else as_expr(offset),
+                at=times,
+                after=None if after is None else as_expr(after),
+                on=None if on is None else checked_name(on, "an event"),
+                emit=tuple(checked_name(e, "an event") for e in ([emit] if isinstance(emit, str) else emit)),
+                zeno=bool(zeno),
+            )
+        self._transitions.append(jump)
+
+    def require(self, condition: Value, message: str) -> None:
+        """Refuse, with `message`, any run whose parameters break `condition`."""
+        with self._at("require"):
+            self._requirements.append(Requirement(as_expr(condition), str(message)))
+
+    def copy(self, name: str) -> Automaton:
+        """The same automaton under another name. Events named `old.something` become `name.something`."""
+        copy, old = Automaton(name), self.name
+
+        def rename(full: str) -> str:
+            return name + full[len(old) :] if full.startswith(old + ".") else full
+
+        def combine(node: Expr, args: list[Expr]) -> Expr:
+            if node.op in ("var", "lookup"):
+                return Expr(node.op, tuple(args), rename(node.value))
+            return copy.in_mode(node.value[1]) if node.op == "mode" and node.value[0] == old else rebuild(node, args)
+
+        memo: dict[Expr, Expr] = {}
+        part = self.freeze().rewritten(lambda expr: fold(expr, combine, memo), rename)
+        copy._params, copy._variables, copy._flow = dict(part.params), dict(part.variables), dict(part.flow)
+        copy._modes, copy._initial = {mode: part.modes[mode] for mode in self._modes}, self._initial
+        copy._transitions = [
+            replace(jump, on=jump.on and rename(jump.on), emit=tuple(map(rename, jump.emit)))
+            for jump in part.transitions
+        ]
+        copy._requirements, copy._declared = list(part.requirements), set(self._declared)
+        return copy
+
+    def graph(self) -> nx.MultiDiGraph:
+        """Modes as nodes and transitions as edges of a networkx graph."""
+        return self.freeze().graph()
+
+    def freeze(self) -> Component:
+        """The automaton as it stands, as immutable data."""
+        modes = self._modes or {ONLY_MODE: Mode(ONLY_MODE)}
+        return Component(
+            self.name,
+            Frozen(self._params),
+            Frozen(self._variables),
+            Frozen(self._flow),
+            Frozen(modes),
+            self._initial or next(iter(modes)),
+            _number_streams(self._transitions),
+            tuple(self._requirements),
+        )
+
+    def _at(self, place: str) -> Any:
+        return located(f"automata.{self.name}.{place}")
+
+    def _declare(self, name: str, value: object) -> list[tuple[str, Any]]:
+        items = list(elements(checked_name(name, "a variable"), value))
+        names = {name, *(element for element, _ in items)}
+        if names & self._declared:
+            raise ModelError(f"{self.name} already has something called {name!r}; give this another name")
+        self._declared |= names
+        return [(f"{self.name}.{element}", item) for element, item in items]
+
+    def _add(self, kind: Any, name: str, value: Any, unit: str, bounds: Range | None = None) -> Any:
+        items = self._declare(name, value)
+        for full, item in items:
+            self._variables[full] = Variable(full, kind, None if item is None else as_expr(item), str(unit), bounds)
+        return shaped_like(value, [var(full) for full, _ in items])
+
+    def _assignments(self, given: Assignments | None) -> Frozen[str, Expr]:
+        if not isinstance(given, Mapping | None):
+            raise ModelError(f"expected a dict such as {{x: -x}}, got {given!r:.80}")
+        result: dict[str, Expr] = {}
+        for key, value in (given or {}).items():
+            targets = self[key] if isinstance(key, str) else key
+            if not isinstance(targets, Expr) and not is_array(targets):
+                raise ModelError(f"only a state can flow or be reset, not {key!r:.80}")
+            for target, expr in pairs(targets, value):
+                name = self._own_state(target)
+                if name in result:
+                    raise ModelError(f"{name} is assigned twice; keep one")
+                result[name] = expr
+        return Frozen(result)
+
+    def _own_state(self, target: Expr) -> str:
+        name = str(target.value)
+        if target.op == "var" and name in self._variables and self._variables[name].kind == "state":
+            return name
+        owner = name.partition(".")[0]
+        if target.op == "var" and "." in name and owner != self.name:
+            raise ModelError(
+                f"{self.name} cannot change {name}: only its owner does. Emit an event on which {owner} resets it"
+            )
+        raise ModelError(f"`{target}` is not a state of {self.name}, so it cannot flow or be reset; declare it as one")
+
+
+def _number_streams(transitions: list[Transition]) -> tuple[Transition, ...]:
+    """Give new noise sources the lowest free numbers, in the order in which they are written."""
+    taken: set[int] = set()
+    fresh: dict[int, int] = {}
+
+    def note(node: Expr, args: list[Expr]) -> Expr:
+        if node.op in NOISE:
+            taken.add(node.value)
+        return node
+
+    def combine(node: Expr, args: list[Expr]) -> Expr:
+        if node.op not in NOISE or node.value > 0:
+            return rebuild(node, args)
+        if node.value not in fresh:
+            fresh[node.value] = next(k for k in range(1, len(taken) + 2) if k not in taken)
+            taken.add(fresh[node.value])
+        return Expr(node.op, tuple(args), fresh[node.value])
+
+    memo: dict[Expr, Expr] = {}
+    for jump in transitions:
+        for expr in jump.reset.values():
+            fold(expr, note, memo)
+    if not taken:
+        return tuple(transitions)
+    memo.clear()
+    return tuple(
+        replace(jump, reset=Frozen({name: fold(expr, combine, memo) for name, expr in jump.reset.items()}))
+        for jump in transitions
+    )

@@ -1,0 +1,125 @@
+"""What one run starts from: parameter values, initial states and exact clocks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .arrays import elements
+from .errors import ModelError, located, unknown
+from .evaluation import evaluate, evaluate_exactly
+from .expr import Expr, number, var, walk
+from .parts import Frozen
+from .tables import Table
+
+if TYPE_CHECKING:
+    from .model import Model
+
+
+@dataclass(frozen=True)
+class Binding:
+    """`given` is what the caller set and `values` every parameter and initial value, both by full name.
+
+    `times` is the exact value of each expression that stands in `every`, `offset` or `at`, and in an `after` that
+    depends on parameters alone.
+    """
+
+    given: Mapping[str, float | Table]
+    values: Mapping[str, Any]
+    times: Mapping[Expr, Fraction]
+
+
+def bind(model: Model, params: Mapping[Any, Any]) -> Binding:
+    if not isinstance(params, Mapping):
+        raise ModelError(f"params must be a dict such as {{'k': 0.2}}, got {params!r:.80}")
+    given = _given(model, params)
+    values: dict[str, Any] = {name: param.value for name, param in model.params.items()} | given
+    memo: dict[Expr, float] = {}
+    for part in model.automata.values():
+        for requirement in part.requirements:
+            if evaluate(model.expand(requirement.condition), values, memo=memo) != 1:
+                named = (node.value for node in walk(requirement.condition) if node.op == "var")
+                shown = ", ".join(f"{n} = {evaluate(model.expand(var(n)), values):g}" for n in named)
+                raise ModelError(f"{requirement.message} (needs {requirement.condition}, with {shown})", part.name)
+    _start(model, values, memo)
+    return Binding(Frozen(given), Frozen(values), Frozen(_times(model, values)))
+
+
+def _given(model: Model, params: Mapping[Any, Any]) -> dict[str, Any]:
+    given: dict[str, Any] = {}
+    for key, value in params.items():
+        with located(f"params.{key}"):
+            if isinstance(key, str) and not model.scope.candidates(key):
+                settable = [*model.params, *(name for name, v in model.variables.items() if v.stored)]
+                raise unknown("parameter", key, settable if "." in key else (n.rpartition(".")[2] for n in settable))
+            name = model.resolve(key)
+            if name in model.params and isinstance(old := model.params[name].value, Table):
+                points = [(0.0, number(value))] if isinstance(value, int | float) else value
+                given[name] = Table.of(points, interpolate=old.interpolate)
+                continue
+            items = dict(elements(name, value))
+            expected = [element for element, _ in elements(name, model[name])]
+            if list(items) != expected:
+                shape = np.shape(model[name])
+                raise ModelError(f"{name} takes {f'an array of shape {shape}' if shape else 'one number'}")
+            for element, item in items.items():
+                if element in model.variables and not (variable := model.variables[element]).stored:
+                    raise ModelError(f"{element} is computed as `{variable.expr}`, so set what that depends on")
+                given[element] = number(item, "a finite number")
+    return given
+
+
+def _start(model: Model, values: dict[str, Any], memo: dict[Expr, float]) -> None:
+    """Add the initial value of each stored variable. One may depend on another."""
+    modes = {name: part.initial for name, part in model.automata.items()}
+    waiting = {n: v for n, v in model.variables.items() if v.stored and n not in values}
+    while waiting:
+        before = len(waiting)
+        for name, variable in list(waiting.items()):
+            assert variable.expr is not None
+            if variable.expr.op == "const":
+                values[name] = variable.expr.value
+            else:
+                try:
+                    values[name] = evaluate(model.expand(variable.expr), values, modes=modes, memo=memo)
+                except KeyError as error:
+                    if error.args[0] not in waiting:
+                        raise
+                    continue
+            if math.isnan(values[name]):
+                owner, _, local = name.partition(".")
+                problem = f"the initial value `{variable.expr}` is not a finite number; check the parameters in it"
+                raise ModelError(problem, f"automata.{owner}.{variable.kind}.{local}")
+            del waiting[name]
+        if len(waiting) == before:
+            raise ModelError(f"the initial values of {', '.join(waiting)} need each other; give one a number")
+
+
+def _times(model: Model, values: Mapping[str, Any]) -> dict[Expr, Fraction]:
+    times: dict[Expr, Fraction] = {}
+    for part in model.automata.values():
+        for index, jump in enumerate(part.transitions):
+            keyed = (
+                ("every", jump.every),
+                ("offset", jump.offset),
+                ("after", jump.after),
+                *(("at", e) for e in jump.at),
+            )
+            for key, expr in keyed:
+                if expr is None:
+                    continue
+                full = model.expand(expr)
+                if key == "after" and any(n.op == "mode" or n.value in model.variables for n in walk(full)):
+                    continue
+                time = times[expr] if expr in times else evaluate_exactly(full, values)
+                if time is None or time < 0 or (time == 0 and key == "every"):
+                    shown = f"`{expr}`" + ("" if expr.op == "const" or time is None else f" = {float(time):g}")
+                    problem = f"`{key}` must be {'positive' if key == 'every' else 'zero or more'}, got {shown}"
+                    raise ModelError(problem, f"automata.{part.name}.transitions[{index}].{key}")
+                times[expr] = time
+    return times

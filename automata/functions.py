@@ -1,0 +1,128 @@
+"""The functions of the expression language. Each works on numbers, expressions and arrays of either."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from .arrays import as_array, elementwise, is_array
+from .errors import ModelError
+from .expr import Expr, Value, as_expr
+
+
+def apply(op: str, *args: object) -> Any:
+    """The node `op` on each element of `args`."""
+    return elementwise(lambda *items: Expr(op, tuple(map(as_expr, items))), *args)
+
+
+def _unary(op: str, meaning: str) -> Callable[[Any], Any]:
+    def function(x: Any) -> Any:
+        return apply(op, x)
+
+    function.__name__ = function.__qualname__ = op
+    function.__doc__ = meaning
+    return function
+
+
+sign = _unary("sign", "−1, 0 or 1.")
+floor = _unary("floor", "The greatest integer that is not above `x`.")
+ceil = _unary("ceil", "The least integer that is not below `x`.")
+sqrt = _unary("sqrt", "The square root.")
+exp = _unary("exp", "The exponential.")
+log = _unary("log", "The natural logarithm.")
+log10 = _unary("log10", "The logarithm to base 10.")
+sin = _unary("sin", "The sine of an angle in radians.")
+cos = _unary("cos", "The cosine of an angle in radians.")
+tan = _unary("tan", "The tangent of an angle in radians.")
+asin = _unary("asin", "The inverse sine.")
+acos = _unary("acos", "The inverse cosine.")
+atan = _unary("atan", "The inverse tangent.")
+sinh = _unary("sinh", "The hyperbolic sine.")
+cosh = _unary("cosh", "The hyperbolic cosine.")
+tanh = _unary("tanh", "The hyperbolic tangent.")
+erf = _unary("erf", "The error function.")
+
+
+def atan2(y: Any, x: Any) -> Any:
+    """The angle of the point (x, y), from −π to π."""
+    return apply("atan2", y, x)
+
+
+def where(condition: Any, then: Any, otherwise: Any) -> Any:
+    """`then` while `condition` holds, else `otherwise`."""
+    return apply("where", condition, then, otherwise)
+
+
+def clip(x: Any, low: Any, high: Any) -> Any:
+    """`x` limited to [low, high]."""
+    return apply("clip", x, low, high)
+
+
+def minimum(*values: Any) -> Any:
+    """The least of the arguments, or of the elements of one array."""
+    return _extreme("min", values)
+
+
+def maximum(*values: Any) -> Any:
+    """The greatest of the arguments, or of the elements of one array."""
+    return _extreme("max", values)
+
+
+def _extreme(op: str, values: tuple[Any, ...]) -> Any:
+    if len(values) == 1 and is_array(values[0]) and len(values[0]):
+        values = tuple(as_array(values[0]).flat)
+    elif len(values) < 2:
+        raise ModelError(f"{op} takes two or more values, or one array; over a whole run use lowest or highest")
+    return functools.reduce(lambda a, b: apply(op, a, b), values)
+
+
+def between(x: Any, low: Any, high: Any) -> Any:
+    """The condition `low <= x <= high`."""
+    return apply("and", apply("le", low, x), apply("le", x, high))
+
+
+# Streams start negative and unique; an automaton numbers its own from 1, so that a run depends on the seed alone.
+_streams = itertools.count(-1, -1)
+
+
+def noise(op: str, a: Any, b: Any, stream: int | None = None) -> Any:
+    return elementwise(lambda *args: Expr(op, tuple(map(as_expr, args)), stream or next(_streams)), a, b)
+
+
+def normal(mean: Any = 0.0, deviation: Any = 1.0) -> Any:
+    """A Gaussian number for use in a reset, drawn anew each time the transition fires.
+
+    Each call is an independent source. One result used twice in a transition is the same draw.
+    """
+    return noise("normal", mean, deviation)
+
+
+def uniform(low: Any = 0.0, high: Any = 1.0) -> Any:
+    """A number between `low` and `high` for use in a reset, drawn as by `normal`."""
+    return noise("uniform", low, high)
+
+
+@dataclass(frozen=True, eq=False)
+class Opaque:
+    """A Python function inside a model. Calling it on expressions gives an expression."""
+
+    function: Callable[..., float]
+    name: str
+
+    def __call__(self, *args: Value) -> Any:
+        return elementwise(lambda *items: Expr("opaque", tuple(map(as_expr, items)), self), *args)
+
+
+def opaque(function: Callable[..., float], *, name: str | None = None) -> Opaque:
+    """Wrap a Python function from numbers to a number, so that a model can call it. It works as a decorator.
+
+    The function must depend on its arguments alone: it is called at trial points, and in branches that are not
+    taken. It runs at Python's speed, a guard on it is sampled, proofs know nothing about its result, and a model
+    that holds it cannot be saved.
+    """
+    if not callable(function):
+        raise ModelError(f"opaque takes a function, got {function!r:.80}")
+    return Opaque(function, name or str(getattr(function, "__name__", "function")))

@@ -1,0 +1,231 @@
+"""A model: automata wired together, with what is asked of them and how they are run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from .arrays import pairs
+from .automaton import Automaton
+from .binding import Binding, bind
+from .errors import ModelError, located, unknown
+from .expr import Expr, Value, as_expr, fold, rebuild, var
+from .parts import Component, Frozen, Param, Range, Variable, checked_name
+from .scope import Scope
+from .settings import Settings
+from .validation import check_expression, check_model, definition_order
+
+
+class Model:
+    """Automata that run together. It is immutable, and checked when it is made.
+
+    `wires` is `{input: expression}`. `specs` are named formulas that a run should satisfy, and `metrics` named
+    numbers computed from it. `params` lists parameters that no expression mentions. `plots` names the signals of
+    each panel of the default plot. `waive` gives the reason why a lint finding is meant. The other keywords are
+    `Settings`: `until`, `rtol`, `atol`, `seed`, `stop`, `sliding` and the limits.
+    """
+
+    name: str
+    description: str
+    time_unit: str
+    automata: Mapping[str, Component]
+    #: Every parameter and every variable, by full name.
+    params: Mapping[str, Param]
+    variables: Mapping[str, Variable]
+    specs: Mapping[str, Expr]
+    metrics: Mapping[str, Expr]
+    plots: tuple[tuple[str, ...], ...]
+    waive: Mapping[str, str]
+    settings: Settings
+    scope: Scope
+    #: The parameters, initial values and clocks of a run that sets nothing.
+    nominal: Binding
+
+    def __init__(
+        self,
+        *automata: Automaton | Component,
+        wires: Mapping[Any, Any] | None = None,
+        specs: Mapping[str, Value] | None = None,
+        metrics: Mapping[str, Value] | None = None,
+        params: Iterable[Param | Expr] = (),
+        name: str = "model",
+        description: str = "",
+        time_unit: str = "",
+        plots: Iterable[Sequence[str | Expr]] = (),
+        waive: Mapping[str, str] | None = None,
+        **settings: Any,
+    ) -> None:
+        shared = _SharedParams(params)
+        parts = {part.name: part.rewritten(shared.collect) for part in _components(automata)}
+        own = {name: param for part in parts.values() for name, param in part.params.items()}
+        _wire(parts, wires or {}, shared)
+        run = Settings().updated(**settings)
+        fields = vars(self)
+        fields.update(name=str(name), description=str(description), time_unit=str(time_unit), automata=Frozen(parts))
+        fields.update(specs=shared.named("spec", specs), metrics=shared.named("metric", metrics))
+        fields.update(settings=replace(run, stop=shared.collect(run.stop)), waive=Frozen(waive or {}))
+        fields["params"] = Frozen({**shared.found, **own})
+        fields["variables"] = Frozen({name: v for part in parts.values() for name, v in part.variables.items()})
+        fields["scope"] = Scope({name: part.modes for name, part in parts.items()}, self.params, self.variables)
+        self._expanded: dict[Expr, Expr]
+        fields["_expanded"] = {}
+        for variable in definition_order(self):
+            if not variable.stored and variable.expr is not None:
+                self._expanded[var(variable.name)] = self.expand(variable.expr)
+        check_model(self)
+        with located("plots"):
+            fields["plots"] = tuple(tuple(map(self.resolve, panel)) for panel in plots)
+        fields["nominal"] = bind(self, {})
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a model is immutable; make a changed copy with model.replace(...)")
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}: {', '.join(self.automata)}>"
+
+    def __getitem__(self, name: str) -> Any:
+        """The parameter, variable or table called `name`, for use in expressions."""
+        return self.scope.find(self.scope.resolve(name))
+
+    def in_mode(self, automaton: str, mode: str) -> Expr:
+        """The condition that `automaton` is in `mode`."""
+        return self.checked(Expr("mode", (), (automaton, mode)), "condition")
+
+    def resolve(self, name: str | Expr) -> str:
+        """The full name of a parameter or variable, given itself or a name that is unambiguous."""
+        if isinstance(name, str):
+            return self.scope.resolve(name)
+        if isinstance(name, Expr) and name.op in ("var", "lookup", "declared"):
+            return self.scope.resolve(getattr(name.value, "name", name.value))
+        raise ModelError(f"expected a name, got `{name!r:.80}`")
+
+    def expand(self, expr: Expr) -> Expr:
+        """`expr` with named expressions and wired inputs written out, down to parameters and stored variables."""
+        return fold(expr, rebuild, _Overlay(self._expanded))
+
+    def checked(self, expr: Value, role: str) -> Expr:
+        """An expression from outside, checked against this model as a `signal`, `condition`, `spec` or `metric`."""
+        result = _SharedParams(()).collect(as_expr(expr))
+        check_expression(self, result, role)
+        return result
+
+    @property
+    def ranges(self) -> dict[str, Range]:
+        """The range of each parameter, table and initial state that has one."""
+        declared: list[Param | Variable] = [*self.params.values(), *self.variables.values()]
+        return {item.name: item.range for item in declared if item.range is not None}
+
+    def bind(self, params: Mapping[Any, Any] | None = None) -> Binding:
+        """The parameters, initial values and clocks of a run with `params` set."""
+        return bind(self, params) if params else self.nominal
+
+    def replace(
+        self, *automata: Automaton | Component, params: Mapping[Any, Any] | None = None, **changes: Any
+    ) -> Model:
+        """A copy with changes: any keyword of `Model`, new nominal values as `params`, and automata to add.
+
+        An automaton replaces one of the same name. `wires` adds to the wiring; `specs` and `metrics` replace.
+        """
+        given = self.bind(params).given
+        parts = {name: _with_values(part, given) for name, part in self.automata.items()}
+        parts.update({part.name: part for part in _components(automata)} if automata else {})
+        shared = [_with_value(param, given) for name, param in self.params.items() if "." not in name]
+        kept = ("name", "description", "time_unit", "specs", "metrics", "plots", "waive")
+        options = {**{key: getattr(self, key) for key in kept}, **vars(self.settings), **changes}
+        return Model(*parts.values(), params=shared, **options)
+
+    def _repr_svg_(self) -> str:
+        # The one place where the language reaches up: Jupyter asks the object itself for its picture.
+        from importlib import import_module
+
+        return str(import_module("hybridsim").diagram(self).svg())
+
+
+class _Overlay(dict[Expr, Expr]):
+    """A scratch memo on top of a shared one, which therefore neither grows nor is copied."""
+
+    def __init__(self, below: dict[Expr, Expr]) -> None:
+        self.below = below
+
+    def __contains__(self, key: object) -> bool:
+        return key in self.below or super().__contains__(key)
+
+    def __missing__(self, key: Expr) -> Expr:
+        return self.below[key]
+
+
+class _SharedParams:
+    """Collects the declarations that `param`, `table` and `profile` leave in expressions."""
+
+    def __init__(self, params: Iterable[Param | Expr]) -> None:
+        self.found: dict[str, Param] = {}
+        self.memo: dict[Expr, Expr] = {}
+        for param in params:
+            if isinstance(param, Param):
+                self.found[param.name] = param
+            elif isinstance(param, Expr):
+                self.collect(param)
+            else:
+                raise ModelError(
+                    f"expected what hybridsim.param gives, got {param!r:.80}; set values in simulate", "params"
+                )
+
+    def collect(self, expr: Expr) -> Expr:
+        return fold(expr, self._combine, self.memo)
+
+    def named(self, kind: str, exprs: Mapping[str, Value] | None) -> Frozen[str, Expr]:
+        result = {}
+        for name, expr in (exprs or {}).items():
+            with located(f"{kind}s.{name}"):
+                result[checked_name(name, f"a {kind}")] = self.collect(as_expr(expr))
+        return Frozen(result)
+
+    def _combine(self, node: Expr, args: list[Expr]) -> Expr:
+        if node.op != "declared":
+            return rebuild(node, args)
+        param = node.value
+        if self.found.setdefault(param.name, param) != param:
+            raise ModelError(f"two different parameters are called {param.name!r}; rename one", f"params.{param.name}")
+        return Expr("lookup" if args else "var", tuple(args), param.name)
+
+
+def _components(automata: Iterable[Automaton | Component]) -> list[Component]:
+    parts: dict[str, Component] = {}
+    for automaton in automata:
+        if not isinstance(automaton, Automaton | Component):
+            raise ModelError(f"a model is made of automata, given one by one, not of {automaton!r:.80}")
+        if automaton.name in parts:
+            raise ModelError(f"two automata are called {automaton.name!r}; use automaton.copy(name) for the second")
+        parts[automaton.name] = automaton.freeze() if isinstance(automaton, Automaton) else automaton
+    if not parts:
+        raise ModelError("a model needs at least one automaton", "automata")
+    return list(parts.values())
+
+
+def _wire(parts: dict[str, Component], wires: Mapping[Any, Any], shared: _SharedParams) -> None:
+    if not wires:
+        return
+    inputs = {name: v for part in parts.values() for name, v in part.variables.items() if v.kind == "input"}
+    scope = Scope({}, {}, inputs)
+    for key, source in wires.items():
+        with located(f"wires.{key}"):
+            port = scope.find(key) if isinstance(key, str) else key
+            if port is None:
+                raise unknown("input", key, inputs)
+            for target, expr in pairs(port, source):
+                if target.op != "var" or target.value not in inputs:
+                    raise unknown("input", str(target), inputs)
+                inputs[target.value] = replace(inputs[target.value], expr=shared.collect(expr), wired=True)
+    for name, part in parts.items():
+        parts[name] = replace(part, variables=Frozen({n: inputs.get(n, v) for n, v in part.variables.items()}))
+
+
+def _with_value(param: Param, given: Mapping[str, Any]) -> Param:
+    return replace(param, value=given.get(param.name, param.value))
+
+
+def _with_values(part: Component, given: Mapping[str, Any]) -> Component:
+    params = {name: _with_value(param, given) for name, param in part.params.items()}
+    variables = {n: replace(v, expr=as_expr(given[n])) if n in given else v for n, v in part.variables.items()}
+    return replace(part, params=Frozen(params), variables=Frozen(variables))

@@ -1,0 +1,163 @@
+"""The checks that a model passes before anything reads it."""
+
+from __future__ import annotations
+
+import graphlib
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+from .errors import ModelError, located, unknown
+from .evaluation import evaluate
+from .expr import CONDITIONS, NOISE, TRUE, Expr, fold, walk
+from .parts import Component, Transition, Variable
+from .tables import Table
+
+if TYPE_CHECKING:
+    from .model import Model
+
+#: Far above real use. The engine follows nested conditions by recursion, which this keeps within its stack.
+MAX_DEPTH = 5000
+
+
+class _Facts(NamedTuple):
+    condition: bool
+    #: Of `param`, `held`, `flowing`, `noise`, `opaque` and `run`; the last is a temporal operator or a measure.
+    uses: frozenset[str]
+    depth: int
+
+
+_TRAJECTORY = "only specs and metrics can look at a whole run"
+_RESETS_ONLY = "noise is drawn when a transition fires, so it can stand only in a reset. Sample it into a state"
+_ALWAYS = {"run": _TRAJECTORY, "noise": _RESETS_ONLY}
+_FIXED = {**_ALWAYS, **dict.fromkeys(["held", "flowing"], "this can depend on parameters only")}
+#: For each role of an expression: whether it is a condition (None for either), and what it must not use.
+_ROLES: dict[str, tuple[bool | None, dict[str, str]]] = {
+    "initial": (None, _ALWAYS),
+    "define": (None, _ALWAYS),
+    "signal": (None, _ALWAYS),
+    "flow": (None, _ALWAYS),
+    "reset": (None, {"run": _TRAJECTORY}),
+    "condition": (True, _ALWAYS),
+    "clock": (False, _FIXED),
+    "dwell": (False, {**_ALWAYS, "flowing": "`after` can depend on parameters and held states, not on what flows"}),
+    "requirement": (True, _FIXED),
+    "spec": (True, {"noise": _RESETS_ONLY}),
+    "metric": (False, {"noise": _RESETS_ONLY}),
+}
+
+
+def definition_order(model: Model) -> list[Variable]:
+    """The variables, each named expression and wired input after those that it reads."""
+    needs: dict[str, list[str]] = {}
+    for name, variable in model.variables.items():
+        if variable.expr is None:
+            owner, _, local = name.partition(".")
+            problem = f"the input {name} is not wired; add it to the model's wires, or give it a default"
+            raise ModelError(problem, f"automata.{owner}.input.{local}")
+        read = () if variable.stored else walk(variable.expr)
+        needs[name] = [node.value for node in read if node.op == "var" and node.value in model.variables]
+    try:
+        return [model.variables[name] for name in graphlib.TopologicalSorter(needs).static_order()]
+    except graphlib.CycleError as error:
+        loop = error.args[1][::-1]
+        owner, _, local = loop[0].partition(".")
+        raise ModelError(
+            f"algebraic loop: {' needs '.join(loop)}. Make one of them a state, or solve the loop by hand",
+            f"automata.{owner}.{model.variables[loop[0]].kind}.{local}",
+        ) from None
+
+
+def check_model(model: Model) -> None:
+    checker = _Checker(model)
+    for name in model.automata.keys() & model.params.keys():
+        raise ModelError(f"an automaton and a parameter are both called {name!r}; rename one", f"params.{name}")
+    for part in model.automata.values():
+        for index, jump in enumerate(part.transitions):
+            _check_transition(part, jump, f"automata.{part.name}.transitions[{index}]")
+    places = [item for part in model.automata.values() for item in part.expressions()]
+    places += [(f"specs.{name}", "spec", expr) for name, expr in model.specs.items()]
+    places += [(f"metrics.{name}", "metric", expr) for name, expr in model.metrics.items()]
+    places.append(("run.stop", "condition", model.settings.stop))
+    # Named expressions go first, so that a fault in one is reported there and not where it is used.
+    rank = {variable.expr: k for k, variable in enumerate(definition_order(model)) if not variable.stored}
+    for place, role, expr in sorted(places, key=lambda item: rank.get(item[2], len(model.variables))):
+        with located(place):
+            checker.check(expr, role)
+
+
+def check_expression(model: Model, expr: Expr, role: str) -> None:
+    _Checker(model).check(expr, role)
+
+
+def _check_transition(part: Component, jump: Transition, place: str) -> None:
+    for key, mode in (("from", jump.source), ("to", jump.target)):
+        if mode is not None and mode not in part.modes:
+            with located(f"{place}.{key}"):
+                raise unknown("mode", mode, part.modes)
+    given = {"edge": jump.edge, "every": jump.every is not None, "at": jump.at, "on": jump.on, "zeno": jump.zeno}
+    triggers = [name for name, present in given.items() if present]
+    if len(triggers) > 1:
+        raise ModelError(f"`{triggers[0]}` and `{triggers[1]}` cannot both offer one transition; write two", place)
+    if jump.offset is not None and jump.every is None:
+        raise ModelError("`offset` needs `every`; for a single time use `at`", place)
+    if jump.edge and jump.when is TRUE:
+        raise ModelError("`edge` needs a condition in `when`", place)
+
+
+class _Checker:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.facts: dict[Expr, _Facts] = {}
+        self.constants: dict[Expr, float] = {}
+        parts = model.automata.values()
+        self.flowing = {name for part in parts for mode in part.modes for name in part.flows(mode)}
+
+    def check(self, expr: Expr, role: str) -> None:
+        facts = fold(self.model.expand(expr), self.combine, self.facts)
+        condition, forbidden = _ROLES[role]
+        for use in sorted(facts.uses & forbidden.keys()):
+            raise ModelError(f"`{expr!r:.200}`: {forbidden[use]}")
+        if condition and not facts.condition:
+            raise _not_a_condition(expr)
+        if condition is False and facts.condition:
+            raise ModelError(f"`{expr!r:.200}` is a condition, but a number is needed here")
+
+    def combine(self, node: Expr, args: list[_Facts]) -> _Facts:
+        op = node.op
+        for k in range(len(args) if op in ("and", "or", "not") else op == "where"):
+            if not args[k].condition:
+                raise _not_a_condition(node.args[k])
+        uses = frozenset(self.own_uses(node)).union(*(arg.uses for arg in args))
+        if args and not uses and math.isnan(evaluate(node, {}, memo=self.constants)):
+            raise ModelError(f"`{node!r:.200}` is not a finite number: it is undefined, or larger than 1e308")
+        depth = 1 + max((arg.depth for arg in args), default=0)
+        if depth > MAX_DEPTH:
+            raise ModelError(f"an expression is nested more than {MAX_DEPTH} deep; group its terms with brackets")
+        return _Facts(op in CONDITIONS or (op == "where" and args[1].condition and args[2].condition), uses, depth)
+
+    def own_uses(self, node: Expr) -> list[str]:
+        op, model = node.op, self.model
+        if op in ("var", "lookup"):
+            name = node.value
+            if name not in model.params and name not in model.variables:
+                owner = name.partition(".")[0]
+                if "." in name and owner not in model.automata:
+                    raise ModelError(f"{name} belongs to {owner}, which is not in the model; add that automaton")
+                raise model.scope.unknown(name)
+            if (op == "lookup") != (name in model.params and isinstance(model.params[name].value, Table)):
+                raise ModelError(f"{name} is {'not ' * (op == 'lookup')}a table; only a table takes an argument")
+            return ["param" if name in model.params else "flowing" if name in self.flowing else "held"]
+        if op in ("mode", "label"):
+            automaton, mode = node.value
+            if automaton not in model.automata:
+                raise unknown("automaton", automaton, model.automata)
+            if mode is not None and mode not in model.automata[automaton].modes:
+                raise unknown(f"mode of {automaton},", mode, model.automata[automaton].modes)
+            return ["held"]
+        if op in NOISE:
+            return ["noise"]
+        return {"time": ["flowing"], "opaque": ["opaque"], "temporal": ["run"], "measure": ["run"]}.get(op, [])
+
+
+def _not_a_condition(expr: Expr) -> ModelError:
+    return ModelError(f"`{expr!r:.200}` is a number, but a condition is needed; compare it, as in `{expr!r:.200} > 0`")

@@ -1,0 +1,1 @@
+"""Ready-made control laws, as functions that return an `Automaton`, and the mathematics that designs them."""

@@ -1,0 +1,7 @@
+"""Hybrid automata: write one model, then simulate, draw, test and prove it."""
+
+# The public names are listed once, in __init__.pyi, and imported on first use so that `hybridsim --help` is instant.
+import lazy_loader
+
+__version__ = "0.1.0"
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,35 @@
+"""The built-in models. Each family's module maps their names to functions that build them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from hybridsim.automata import Model
+
+# By the start of a name, so that loading one scenario imports one family.
+_FAMILIES = {
+    "batch": "batch",
+    "bioreactor": "batch",
+    "cstr-adaptive": "adaptive_cstr",
+    "cstr": "jacketed_cstr",
+    "vandevusse": "van_de_vusse",
+}
+
+
+def _builders(family: str) -> dict[str, Callable[[], Model]]:
+    return import_module(f"{__name__}.{family}").SCENARIOS
+
+
+def names() -> list[str]:
+    """The name of every built-in scenario."""
+    return [name for family in dict.fromkeys(_FAMILIES.values()) for name in _builders(family)]
+
+
+def find(name: str) -> Model | None:
+    """The built-in scenario called `name`, if there is one."""
+    family = next((family for start, family in _FAMILIES.items() if name.startswith(start)), None)
+    build = _builders(family).get(name) if family else None
+    return build() if build else None
