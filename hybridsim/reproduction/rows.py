@@ -1,0 +1,106 @@
+"""One printed figure or claim beside its recomputation. A mark is derived from the comparison, never set."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+REPRODUCED, CORRECTED, ASSUMED, NOT_REPRODUCED = MARKS = ("reproduced", "corrected", "assumed data", "not reproduced")
+
+Figure: TypeAlias = float | tuple[float, ...] | str
+
+
+@dataclass(frozen=True)
+class Row:
+    """`place` is where the paper prints it, such as "Table 3". Make rows with `compare` and `claim`."""
+
+    place: str
+    item: str
+    printed: Figure
+    recomputed: Figure
+    #: The largest difference that counts as agreement, as text; empty if none was stated.
+    tolerance: str
+    mark: str
+    note: str
+
+    def summary(self) -> dict[str, Any]:
+        """The row as plain JSON data. A number that is not finite becomes None."""
+        return {key: _plain(value) for key, value in vars(self).items()}
+
+
+def compare(
+    place: str,
+    item: str,
+    printed: ArrayLike,
+    recomputed: ArrayLike,
+    *,
+    atol: float | None = None,
+    rtol: float | None = None,
+    assumed: str = "",
+    corrected: str = "",
+    misprint: str = "",
+    note: str = "",
+) -> Row:
+    """A printed number, or list of them, beside ours. They agree if each differs by at most atol + rtol·|printed|.
+
+    | Reason given | They agree | They differ |
+    |---|---|---|
+    | none | reproduced | not reproduced |
+    | `corrected`: what had to be mended in the paper to compute it | corrected | not reproduced |
+    | `misprint`: why the paper's own equations cannot give its number | reproduced | corrected |
+    | `assumed`: the data that the paper leaves out | assumed data | not reproduced |
+
+    Only with `assumed` may the tolerance be left out: no agreement is expected then, and the mark is assumed data.
+    """
+    theirs, ours = np.asarray(printed, dtype=float), np.asarray(recomputed, dtype=float)
+    if theirs.shape != ours.shape:
+        raise ValueError(f"{item}: {theirs.size} printed values but {ours.size} recomputed")
+    limits = ([] if atol is None else [f"{atol:g}"]) + ([] if rtol is None else [f"{100 * rtol:g} %"])
+    if not limits and not assumed:
+        raise ValueError(f"{item}: state a tolerance, as atol or rtol")
+    if not limits or np.isclose(ours, theirs, atol=atol or 0, rtol=rtol or 0).all():
+        mark, misprint = _mark_of_agreement(assumed, corrected), ""
+    else:
+        mark = CORRECTED if misprint and np.isfinite(ours).all() else NOT_REPRODUCED
+    notes = _joined(misprint, corrected, assumed, note)
+    return Row(place, item, _figure(theirs), _figure(ours), " + ".join(limits), mark, notes)
+
+
+def claim(
+    place: str, statement: str, holds: bool, evidence: str, *, assumed: str = "", corrected: str = "", note: str = ""
+) -> Row:
+    """A claim in words. `holds` is computed by the caller, and `evidence` gives the numbers that decided it."""
+    mark = _mark_of_agreement(assumed, corrected) if holds else NOT_REPRODUCED
+    verdict = f"{'holds' if holds else 'fails'}: {evidence}"
+    return Row(place, statement, "claimed", verdict, "", mark, _joined(corrected, assumed, note))
+
+
+def show(figure: Figure) -> str:
+    """A printed or recomputed value as text."""
+    if isinstance(figure, str):
+        return figure
+    if isinstance(figure, tuple):
+        return ", ".join(map(show, figure))
+    return f"{figure + 0.0:.6g}" if math.isfinite(figure) else "none"
+
+
+def _mark_of_agreement(assumed: str, corrected: str) -> str:
+    return ASSUMED if assumed else CORRECTED if corrected else REPRODUCED
+
+
+def _joined(*notes: str) -> str:
+    return "; ".join(filter(None, notes))
+
+
+def _figure(values: np.ndarray) -> Figure:
+    return tuple(values.ravel().tolist()) if values.ndim else float(values)
+
+
+def _plain(value: Figure) -> Any:
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return value if isinstance(value, str) or math.isfinite(value) else None
