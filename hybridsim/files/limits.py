@@ -1,0 +1,21 @@
+"""How large an input may be. Each limit is far above real use, and lets a reader refuse before it does the work."""
+
+from __future__ import annotations
+
+from hybridsim.automata.errors import ModelError
+
+MODEL_BYTES = 64 * 2**20
+AUTOMATA = 20_000
+#: Parameters and variables, counting each element of an array.
+VARIABLES = 200_000
+TRANSITIONS = 200_000
+#: Of lists, tables, XML elements and SpaceEx networks.
+NESTING = 50
+TABLE_BYTES = 2**30
+TABLE_CELLS = 200_000_000
+TABLE_COLUMNS = 20_000
+
+
+def within(count: int, limit: int, what: str, remedy: str = "split it up") -> None:
+    if count > limit:
+        raise ModelError(f"it has more than {limit:,} {what}, which is the limit; {remedy}")

@@ -1,0 +1,79 @@
+"""Reading a text file in whatever encoding it was saved."""
+
+from __future__ import annotations
+
+import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from hybridsim.automata.errors import ModelError, suggestion
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+@contextmanager
+def from_source(source: object) -> Iterator[None]:
+    """Name `source` in any `ModelError` raised inside that names none yet."""
+    try:
+        yield
+    except ModelError as error:
+        if error.source:
+            raise
+        raise ModelError(error.problem, error.place, str(source)) from error.__cause__
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The contents of an ordinary file of at most `limit` bytes."""
+    try:
+        if path.is_dir():
+            raise ModelError("this is a folder; name a file in it")
+        if not path.exists():
+            siblings = os.listdir(path.parent) if path.parent.is_dir() else []
+            hint = suggestion(path.name, siblings)
+            raise ModelError("there is no such file. " + (hint if hint.startswith("Did") else "Check the path"))
+        if not path.is_file():
+            raise ModelError("this is not an ordinary file; save the data in one")
+        if (size := path.stat().st_size) > limit:
+            raise ModelError(f"the file has {size / 2**20:.0f} MB, and the limit is {limit // 2**20} MB; split it up")
+        return path.read_bytes()
+    except (OSError, ValueError) as error:
+        if isinstance(error, ModelError):
+            raise
+        raise ModelError(f"cannot read it: {getattr(error, 'strerror', None) or error}") from None
+
+
+def decode(data: bytes, encoding: str | None = None) -> str:
+    """`data` as text, with \\n for every kind of line end."""
+    encoding = encoding or _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        raise ModelError(f"unknown encoding {encoding!r}; give one such as utf-8, utf-16 or cp1252") from None
+    except ValueError as error:
+        raise ModelError(f"it is not {encoding} text ({error}); save it as UTF-8") from None
+    if "\0" in text:
+        raise ModelError("this is not a text file, or it is damaged: it holds zero bytes")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
+    if max(even, odd) > len(data[:4096]) // 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
