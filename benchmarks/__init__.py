@@ -1,0 +1,1 @@
+"""Speed, accuracy and memory, beside other Python solvers. Run `python -m benchmarks` from the checkout."""
