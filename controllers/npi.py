@@ -1,0 +1,62 @@
+"""The nonlinear PI cascade of Štampar, Sokolič and Karer: a gain that grows with the error."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from hybridsim.automata import Automaton, clip, cosh
+from hybridsim.automata.errors import unknown
+from hybridsim.automata.expr import Value
+
+from ._sampling import integrate_unless, limits, sampled
+
+__all__ = ["cascade"]
+
+
+def cascade(
+    name: str = "npi",
+    *,
+    on: str | None = None,
+    Ts: Value = 10,
+    k0: Value = 100,
+    k1: Value = 0.2,
+    k_cp: Value = 5,
+    k_ci: Value = 0.003,
+    k_jp: Value = 2,
+    w_min: Value = -25,
+    w_max: Value = 140,
+    u_min: Value = -25,
+    u_max: Value = 140,
+    offset: Literal["yj", "w", "none"] = "yj",
+) -> Automaton:
+    """A nonlinear PI with feed-forward on the core's temperature, around a proportional loop on the jacket's.
+
+    From the inputs `r` (reference), `y` (core) and `yj` (jacket) it holds the jacket's set point `w` and the wanted
+    inlet temperature `u`. The gain `N` rises from 1 to `k0` with the error, the sooner the larger `k1`. The
+    integral is frozen while `w` is clipped. The inner loop adds `offset` to its output; the paper prints "none".
+
+    It runs on the event `on`, which must come every `Ts`, or else on its own clock, and emits `<name>.done`.
+    """
+    law = Automaton(name)
+    Ts, k0, k1 = law.param("Ts", Ts, unit="s"), law.param("k0", k0), law.param("k1", k1, unit="1/K")
+    k_cp, k_ci, k_jp = law.param("k_cp", k_cp), law.param("k_ci", k_ci, unit="1/s"), law.param("k_jp", k_jp)
+    w_min, w_max = limits(law, "w", w_min, w_max, "°C")
+    u_min, u_max = limits(law, "u", u_min, u_max, "°C")
+    law.require(k0 > 0, "the gain at large errors must be positive")
+
+    r, y, yj = (law.input(signal, unit="°C") for signal in ("r", "y", "yj"))
+    I = law.state("I", 0, unit="K s")
+    w, u = law.state("w", clip(0, w_min, w_max), unit="°C"), law.state("u", clip(0, u_min, u_max), unit="°C")
+
+    e = law.define("e", r - y, unit="K")
+    N = law.define("N", 1 + (k0 - 1) * (1 - 1 / cosh(k1 * e)))
+    demand = law.define("demand", r + N * (k_cp * e + k_ci * I), unit="°C")
+    clipped = law.define("clipped", (demand < w_min) | (demand > w_max))
+    w_new = law.define("w_new", clip(demand, w_min, w_max), unit="°C")
+    offsets = {"yj": yj, "w": w_new, "none": 0}
+    if offset not in offsets:
+        raise unknown("offset", offset, offsets)
+    u_new = law.define("u_new", clip(offsets[offset] + k_jp * (w_new - yj), u_min, u_max), unit="°C")
+
+    integrate_unless(law, clipped, {I: I + Ts * e}, {w: w_new, u: u_new}, sampled(law, on, Ts))
+    return law
