@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Any, Literal
+
+import numpy as np
 
 from hybridsim.automata import Automaton, clip, cosh
 from hybridsim.automata.errors import unknown
 from hybridsim.automata.expr import Value
 
+from ._linear import polynomials
 from ._sampling import integrate_unless, limits, sampled
 
-__all__ = ["cascade"]
+__all__ = ["cascade", "linear_part"]
 
 
 def cascade(
@@ -60,3 +63,28 @@ def cascade(
 
     integrate_unless(law, clipped, {I: I + Ts * e}, {w: w_new, u: u_new}, sampled(law, on, Ts))
     return law
+
+
+def linear_part(
+    core: Any,
+    jacket: Any,
+    *,
+    k_cp: float = 5,
+    k_ci: float = 0.003,
+    k_jp: float = 2,
+    offset: Literal["yj", "w", "none"] = "yj",
+) -> Any:
+    """The python-control system W(s) around which `cascade` closes its gain N, for `absolute_stability`.
+
+    `jacket` leads from the inlet's temperature to the jacket's, any actuator included, and `core` from there to the
+    core's. Each is a continuous python-control system, or (numerator, denominator).
+    """
+    import control
+
+    # The inner loop is u = forward·w − back·yj.
+    gains = {"yj": (k_jp, k_jp - 1), "w": (k_jp + 1, k_jp), "none": (k_jp, k_jp)}
+    if offset not in gains:
+        raise unknown("offset", offset, gains)
+    (forward, back), (num, den) = gains[offset], polynomials(jacket)
+    inner = control.tf(forward * num, np.polyadd(den, back * num))
+    return control.tf([k_cp, k_ci], [1, 0]) * inner * control.tf(*polynomials(core))
