@@ -1,0 +1,121 @@
+"""A model's flows in one combination of modes, as equations in chosen variables."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+from hybridsim.automata import Automaton, Expr, Model, ModelError, Table
+from hybridsim.automata.arrays import elements
+from hybridsim.automata.errors import unknown
+from hybridsim.automata.evaluation import evaluate
+from hybridsim.automata.expr import FALSE, TRUE, fold, rebuild, var
+from hybridsim.automata.validation import definition_order
+
+from .derivatives import Differentiable
+
+Name: TypeAlias = str | Expr
+Names: TypeAlias = Name | Iterable[Any]
+
+_kept: weakref.WeakKeyDictionary[Model, dict[Any, Flows]] = weakref.WeakKeyDictionary()
+
+
+def as_model(model: Model | Automaton) -> Model:
+    if isinstance(model, Automaton):
+        return Model(model, name=model.name)
+    if not isinstance(model, Model):
+        raise ModelError(f"expected a model or an automaton, got {model!r:.80}; read a file with hybridsim.load")
+    return model
+
+
+def full_names(model: Model, names: Names) -> list[str]:
+    """The full name of each number among `names`, one for each element of an array."""
+    if isinstance(names, str | Expr) or not isinstance(names, Iterable):
+        name = model.resolve(names)
+        if name in model.params and isinstance(model.params[name].value, Table):
+            raise ModelError(f"{name} is a table, but a number is needed; name the signal that reads it")
+        return [element for element, _ in elements(name, model[name])]
+    found = [name for item in names for name in full_names(model, item)]
+    if twice := [name for name in found if found.count(name) > 1]:
+        raise ModelError(f"{twice[0]} is listed twice; keep one")
+    return found
+
+
+def short_name(model: Model, name: str) -> str:
+    """`name` without its automaton's, if that is clear."""
+    plain = name.rpartition(".")[2]
+    return plain if model.scope.candidates(plain) == [name] else name
+
+
+def chosen_modes(
+    model: Model, modes: Mapping[str, str] | None, usual: Mapping[str, str] | None = None
+) -> dict[str, str]:
+    """The mode of each automaton: the one in `modes`, or else the `usual` one, or else its initial one."""
+    if not isinstance(modes, Mapping | None):
+        raise ModelError(f"`modes` is a dict such as {{'room': 'on'}}, got {modes!r:.80}")
+    for automaton, mode in (modes or {}).items():
+        if automaton not in model.automata:
+            raise unknown("automaton", automaton, model.automata)
+        if mode not in model.automata[automaton].modes:
+            raise unknown(f"mode of {automaton},", mode, model.automata[automaton].modes)
+    return {name: part.initial for name, part in model.automata.items()} | dict(usual or {}) | dict(modes or {})
+
+
+def flows_of(model: Model, modes: Mapping[str, str], chosen: Iterable[str] = ()) -> Flows:
+    """The flows in `modes`, with those of the `chosen` names that the model computes cut from their formulas."""
+    cut = frozenset(name for name in chosen if name in model.variables and not model.variables[name].stored)
+    known, key = _kept.setdefault(model, {}), (tuple(modes.items()), cut)
+    if key not in known:
+        known[key] = Flows(model, modes, cut)
+    return known[key]
+
+
+class Flows:
+    """Expressions written out down to parameters, stored variables and the names in `cut`.
+
+    It does not keep the model, which could then never leave the cache.
+    """
+
+    def __init__(self, model: Model, modes: Mapping[str, str], cut: frozenset[str]) -> None:
+        self.modes, self.cut = dict(modes), cut
+        self._memo: dict[Expr, Expr] = {}
+        self._functions: dict[Any, Differentiable] = {}
+        #: The formula of each name in `cut`, each after those that it reads.
+        self._formulas: dict[str, Expr] = {}
+        for variable in definition_order(model):
+            if not variable.stored and variable.expr is not None:
+                formula = self.written_out(variable.expr)
+                if variable.name in cut:
+                    self._formulas[variable.name] = formula
+                else:
+                    self._memo[var(variable.name)] = formula
+        flows = {name: f for part in model.automata.values() for name, f in part.flows(modes[part.name]).items()}
+        #: The derivative of each state that flows, in the order of declaration.
+        self.derivatives = {name: flows[name] for name in model.variables if name in flows}
+
+    def written_out(self, expr: Expr) -> Expr:
+        return fold(expr, self._combine, self._memo)
+
+    def _combine(self, node: Expr, args: list[Expr]) -> Expr:
+        if node.op == "mode":
+            return TRUE if self.modes[node.value[0]] == node.value[1] else FALSE
+        return rebuild(node, args)
+
+    def function(self, exprs: Sequence[Expr], unknowns: Sequence[str]) -> Differentiable:
+        key = (tuple(map(id, exprs)), tuple(unknowns))
+        if key not in self._functions:
+            # Writing out keeps each expression in the memo, so its id stays its own.
+            self._functions[key] = Differentiable([self.written_out(expr) for expr in exprs], unknowns)
+        return self._functions[key]
+
+    def completed(self, values: Mapping[str, Any], time: float) -> dict[str, Any]:
+        """`values`, and for each cut name that has none there, the value that its formula gives."""
+        result = dict(values)
+        for name, formula in self._formulas.items():
+            if name not in result:
+                result[name] = evaluate(formula, result, time=time)
+        return result
+
+    def value(self, expr: Expr, values: Mapping[str, Any], time: float) -> float:
+        return evaluate(self.written_out(expr), values, time=time)

@@ -1,0 +1,103 @@
+"""Linear systems for python-control: of a model's flows near a point, and sampled."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hybridsim.automata import Automaton, Model, ModelError
+from hybridsim.automata.errors import located, unknown
+from hybridsim.automata.expr import number, var
+
+from .equilibria import OperatingPoint
+from .flows import Names, as_model, chosen_modes, flows_of, full_names, short_name
+
+if TYPE_CHECKING:
+    import control
+
+_METHODS = ("zoh", "foh", "tustin", "euler", "backward_diff")
+
+
+def linearise(
+    model: Model | Automaton | OperatingPoint,
+    *,
+    inputs: Names | None = None,
+    outputs: Names | None = None,
+    modes: Mapping[str, str] | None = None,
+    params: Mapping[Any, Any] | None = None,
+    time: float | None = None,
+) -> control.StateSpace:
+    """The flows of `modes` as a linear system in the deviations from a point, with exact derivatives.
+
+    The point is what `trim` gave, or else the model's initial values; `params` changes values in it. It need not be
+    an equilibrium. `inputs` are parameters, inputs or held states; by default those that `trim` freed, or else the
+    unwired inputs. A wired input or named expression among them is cut from its formula, which opens the loop.
+    `outputs` are any signals; by default the states. A point on a kink or a jump is refused.
+    """
+    import control
+
+    point = model if isinstance(model, OperatingPoint) else None
+    model = model.model if isinstance(model, OperatingPoint) else as_model(model)
+    freed = point.free if point else ()
+    with located("inputs"):
+        unwired = [name for name, v in model.variables.items() if v.kind == "input" and not v.wired]
+        u = full_names(model, (freed or unwired) if inputs is None else inputs)
+    flows = flows_of(model, chosen_modes(model, modes, point.modes if point else None), [*freed, *u])
+    held = set(flows_of(model, point.modes, freed).derivatives) - set(point.states) if point else set()
+    x = [name for name in flows.derivatives if name not in held]
+    with located("outputs"):
+        y = x if outputs is None else full_names(model, outputs)
+    if not x:
+        raise ModelError("nothing flows in these modes, so there is no system to linearise; choose others")
+    for name in set(u) & set(x):
+        raise ModelError(f"{name} flows, so it is a state and cannot be an input; name a parameter or input", "inputs")
+
+    time = (point.time if point else 0.0) if time is None else number(time, "a number for the time")
+    bound = model.bind(params)
+    values = flows.completed({**point.values, **bound.given} if point else bound.values, time)
+    function = flows.function([*(flows.derivatives[name] for name in x), *map(var, y)], [*x, *u])
+    result, jacobian = function(values, time, strict=True)
+    rows = [*(f"the flow of {name}" for name in x), *y]
+    for row in np.flatnonzero(np.isnan(result)):
+        raise ModelError(f"{rows[row]} is undefined at this point; set other values in `params`")
+    for row, column in np.argwhere(~np.isfinite(jacobian)):
+        name = [*x, *u][column]
+        raise ModelError(
+            f"{rows[row]} has no derivative by {name} at {name} = {values[name]:g}: it has a kink, a jump or an "
+            "infinite slope there. Move the point to one side with `params`"
+        )
+    n = len(x)
+    blocks = jacobian[:n, :n], jacobian[:n, n:], jacobian[n:, :n], jacobian[n:, n:]
+    labels = {"states": _labels(model, x), "inputs": _labels(model, u), "outputs": _labels(model, y)}
+    return control.StateSpace(*blocks, 0, remove_useless_states=False, **labels)
+
+
+def discretise(system: Any, period: float, *, method: str = "zoh") -> Any:
+    """The continuous python-control `system` sampled every `period`, with its names kept.
+
+    "zoh" is exact for an input that is held between samples and "foh" for one that is interpolated. "tustin",
+    "euler" and "backward_diff" are approximations.
+    """
+    import control
+
+    if not isinstance(system, control.StateSpace | control.TransferFunction):
+        raise ModelError(f"expected a python-control system, got {system!r:.80}; get one from a model with linearise")
+    if not system.isctime():
+        raise ModelError(f"the system is already discrete, with the period {system.dt}")
+    if number(period, "a number for the period") <= 0:
+        raise ModelError(f"the period must be positive, got {period:g}")
+    if method not in _METHODS:
+        raise unknown("method", method, _METHODS)
+    try:
+        with np.errstate(over="raise", invalid="raise"):
+            return system.sample(float(period), method)
+    except (ValueError, ArithmeticError, NotImplementedError, np.linalg.LinAlgError) as error:
+        raise ModelError(f"this system cannot be sampled every {period:g} by {method!r}: {error}") from None
+
+
+def _labels(model: Model, names: Sequence[str]) -> list[str]:
+    # python-control keeps the dot for the names of its own subsystems.
+    labels = [short_name(model, name).replace(".", "_") for name in names]
+    return [label if labels.count(label) == 1 else f"{label}_{k}" for k, label in enumerate(labels)]
