@@ -31,6 +31,8 @@ _BINARY = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div", ast.
 _COMPARE = {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge", ast.Eq: "eq", ast.NotEq: "ne"}
 _INSTEAD = {ast.BitXor: "** for a power", ast.BitAnd: "`and`", ast.BitOr: "`or`", ast.Invert: "`not`"}
 _CONSTANTS = {"t": t, "pi": const(math.pi), "True": TRUE, "true": TRUE, "False": FALSE, "false": FALSE}
+#: The words that mean something without being declared.
+BUILT_IN = frozenset({*_CONSTANTS, *RESERVED})
 _TOKEN = re.compile(
     rf"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|[0-9][0-9_]*\.?[0-9_]*(?:[eE][-+]?[0-9]+)?)|({IDENTIFIER})"""
 )
@@ -108,6 +110,13 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 
 
+class RespellingScope(Scope):
+    """A scope that accepts other spellings of its names, as that of a plant record does."""
+
+    def respelled(self, text: str) -> str:
+        return text
+
+
 def parse(text: str, scope: Scope, extra: Functions | None = None) -> Any:
     """The expression, or array of them, that `text` means in `scope`. Nothing in `text` is ever run.
 
@@ -115,7 +124,7 @@ def parse(text: str, scope: Scope, extra: Functions | None = None) -> Any:
     """
     if len(text) > MAX_LENGTH:
         raise ModelError(f"an expression may have {MAX_LENGTH} characters, not {len(text)}; name its parts in `define`")
-    reader = _Reader(text, scope, extra or {})
+    reader = _Reader(scope.respelled(text) if isinstance(scope, RespellingScope) else text, scope, extra or {})
     try:
         return reader.value(reader.tree())
     except (RecursionError, MemoryError):

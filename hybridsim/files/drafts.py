@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from hybridsim.automata.scope import Scope
 from . import entries
 from .entries import Entry
 from .names import expression
-from .quantities import KINDS, Quantity, quantities
+from .quantities import KINDS, Files, Quantity, quantities
 
 _KEYS = (*KINDS, "initial", "flow", "modes", "transitions", "require", "use")
 _TRANSITION = ("from", "to", "when", "reset", "edge", "every", "offset", "at", "after", "on", "emit", "zeno")
@@ -35,11 +34,11 @@ class Draft:
     quantities: dict[str, Quantity] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, name: str, entry: Any, folder: Path | None) -> Draft:
+    def of(cls, name: str, entry: Any, files: Files | None) -> Draft:
         place = f"automata.{name}"
         draft = cls(name, entries.table(entry, place, _KEYS), place)
         for kind in KINDS:
-            for quantity in quantities(entry, kind, place, folder):
+            for quantity in quantities(entry, kind, place, files):
                 if draft.quantities.setdefault(quantity.name, quantity) is not quantity:
                     problem = f"{name} already has something called {quantity.name!r}; give this another name"
                     raise ModelError(problem, quantity.place)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hybridsim.automata.arrays import elements, elementwise
 from hybridsim.automata.declarations import number_param, table_param
@@ -30,6 +30,13 @@ KINDS = {
 _NO_NAMES = Scope({}, {}, {})
 
 
+class Files(NamedTuple):
+    """Where the tables that a document names are, and the unit to which their times are converted."""
+
+    folder: Path
+    time_unit: str
+
+
 @dataclass
 class Quantity:
     """One declaration. `value` is as the document has it, until the reader turns it into an expression."""
@@ -42,8 +49,8 @@ class Quantity:
     unit: str = ""
 
 
-def quantities(entry: Entry, kind: str, place: str, folder: Path | None) -> Iterator[Quantity]:
-    """What the section `kind` of `entry` declares. Tables are read from files in `folder`."""
+def quantities(entry: Entry, kind: str, place: str, files: Files | None) -> Iterator[Quantity]:
+    """What the section `kind` of `entry` declares."""
     if kind == "input" and isinstance(entry.get(kind), list):
         for name, where in entries.listed(entry, kind, place):
             with located(where):
@@ -52,13 +59,13 @@ def quantities(entry: Entry, kind: str, place: str, folder: Path | None) -> Iter
     for name, value, where in entries.section(entry, kind, place):
         with located(where):
             checked_name(name, "a parameter" if kind == "params" else "a variable")
-            quantity = _quantity(kind, name, value if isinstance(value, Mapping) else {"value": value}, where, folder)
+            quantity = _quantity(kind, name, value if isinstance(value, Mapping) else {"value": value}, where, files)
         yield quantity
 
 
-def _quantity(kind: str, name: str, entry: Entry, place: str, folder: Path | None) -> Quantity:
+def _quantity(kind: str, name: str, entry: Entry, place: str, files: Files | None) -> Quantity:
     if kind == "params" and ("table" in entry or "profile" in entry):
-        value: Any = _table(entry, place, folder)
+        value: Any = _table(entry, place, files)
     else:
         value = entries.table(entry, place, KINDS[kind]).get("value")
         shape_of(value)
@@ -76,23 +83,26 @@ def _sized(value: Any, size: Any) -> Any:
     return value
 
 
-def _table(entry: Entry, place: str, folder: Path | None) -> Table:
+def _table(entry: Entry, place: str, files: Files | None) -> Table:
     key = "table" if "table" in entry else "profile"
     points, keys = entry[key], (key, "interpolate", "range", "unit")
     interpolate = entries.flag(entry, "interpolate", place, default=key == "table")
     if not isinstance(points, str):
         entries.table(entry, place, keys)
         return Table.of(points, interpolate=interpolate)
-    if folder is None:
+    if files is None:
         raise ModelError(f"this document cannot refer to a file, as it does to {points!r:.80}; list the points")
-    from hybridsim.records import read_table
-    from hybridsim.records.options import NAMES
+    from hybridsim.records.options import NAMES, Options
+    from hybridsim.records.tables import read_function, read_table
 
     entries.table(entry, place, (*keys, "column", *NAMES))
     options = {name: entry[name] for name in NAMES if name in entry}
+    points = points.replace("\\", "/")
     column = entries.text(entry, "column", place, None)
     try:
-        return read_table(folder / points, column, interpolate=interpolate, **options)
+        if key == "table":
+            return read_function(files.folder / points, column, interpolate, Options.of(options))
+        return read_table(files.folder / points, column, interpolate=interpolate, to_unit=files.time_unit, **options)
     except ModelError as error:
         raise ModelError(str(error)) from None
 

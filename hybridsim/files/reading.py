@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hybridsim.automata import Model, Table
+from hybridsim.automata.arrays import elements
 from hybridsim.automata.errors import ModelError, located, unknown
-from hybridsim.automata.expr import Expr, as_expr, fold, rebuild, walk
-from hybridsim.automata.parts import Component, Param, Variable, checked_name
+from hybridsim.automata.expr import ZERO, Expr, as_expr, fold, rebuild, walk
+from hybridsim.automata.parts import Component, Frozen, Param, Variable, checked_name
 from hybridsim.automata.scope import Scope
 from hybridsim.automata.settings import NAMES as SETTINGS
 
@@ -19,20 +21,26 @@ from . import entries, limits, reuse
 from .drafts import Draft, started
 from .entries import Entry
 from .names import Names, expression, mentioned, shape_of
-from .quantities import Quantity, as_params, constant, quantities
+from .quantities import Files, Quantity, as_params, constant, quantities
 
 FORMAT = 1
 _LABELS = ("name", "description", "time_unit")
 _KEYS = ("format", *_LABELS, "plots", "params", "automata", "wires", "specs", "metrics", "waive", "run")
 
 
-def from_document(document: Entry, *, folder: Path | None = None, name: str = "model") -> Model:
-    """The model that `document` describes. It may read tables from files only if `folder` says where they are."""
+def from_document(document: Entry) -> Model:
+    """The model that `document` describes: the data of a model file, as `to_document` gives it. It reads no file."""
+    return read_document(document, None, "model", ())
+
+
+def read_document(document: Entry, folder: Path | None, name: str, driven: Collection[str]) -> Model:
+    """Tables are read from files in `folder`. An input in `driven` that has no default gets one."""
     entries.check_nesting(entries.table(document, ""))
     _check_format(document.get("format", 1))
     entries.table(document, "", _KEYS)
-    reader = _Reader(document, folder)
-    parts = reader.components()
+    files = None if folder is None else Files(folder, entries.text(document, "time_unit"))
+    reader = _Reader(document, files)
+    parts = [_with_defaults(part, driven) for part in reader.components()]
     scope = reader.scope
     run = dict(entries.table(document.get("run", {}), "run", SETTINGS))
     if "stop" in run:
@@ -60,6 +68,15 @@ def _check_format(version: Any) -> None:
         raise ModelError(f"the file has format {version}, but this version reads {FORMAT}; upgrade hybridsim", "format")
 
 
+def _with_defaults(part: Component, driven: Collection[str]) -> Component:
+    filled = {
+        name: replace(variable, expr=ZERO)
+        for name, variable in part.variables.items()
+        if variable.expr is None and (name in driven or part.local(name) in driven)
+    }
+    return replace(part, variables=Frozen({**part.variables, **filled})) if filled else part
+
+
 def _wires(document: Entry, scope: Scope) -> dict[str, Any]:
     wires = {}
     for name, value, place in entries.dotted(document, "wires"):
@@ -83,12 +100,12 @@ def _formulas(document: Entry, key: str, scope: Scope) -> dict[str, Expr]:
 class _Reader:
     """Reads in three passes, so that anything may be used before it is declared: names, shapes, expressions."""
 
-    def __init__(self, document: Entry, folder: Path | None) -> None:
-        self.folder = folder
+    def __init__(self, document: Entry, files: Files | None) -> None:
+        self.files = files
         self.entries = {name: entries.table(e, place) for name, e, place in entries.section(document, "automata")}
         limits.within(len(self.entries), limits.AUTOMATA, "automata")
         self.shared: dict[str, Param] = {}
-        for quantity in quantities(document, "params", "", folder):
+        for quantity in quantities(document, "params", "", files):
             with located(quantity.place):
                 self.shared.update(as_params(quantity, quantity.name, _shared_value(quantity)))
         self.drafts: dict[str, Draft] = {}
@@ -104,16 +121,16 @@ class _Reader:
             with located(f"automata.{name}"):
                 checked_name(name, "an automaton")
             if uses[name] is None:
-                self.drafts[name] = Draft.of(name, entry, self.folder)
+                self.drafts[name] = Draft.of(name, entry, self.files)
         originals, size = dict(self.drafts), 0
         for name, use in uses.items():
             if use in originals:
-                changed = reuse.changes(name, self.entries[name], self.folder)
+                changed = reuse.changes(name, self.entries[name], self.files)
                 self.drafts[name], self.originals[name] = reuse.copied(originals[use], name, changed), use
             elif use is not None and "." in use:
                 from .library import build_part
 
-                changed = reuse.changes(name, self.entries[name], self.folder)
+                changed = reuse.changes(name, self.entries[name], self.files)
                 self.library[name] = self.adopted(build_part(name, self.entries[name], shared)), changed
             elif use is not None:
                 with located(f"automata.{name}.use"):
@@ -212,21 +229,13 @@ def _shared_value(quantity: Quantity) -> Any:
 def _read_value(quantity: Quantity, scope: Scope) -> None:
     """Replace the value as it is written with a number, an expression or an array of either."""
     value = quantity.value
-    if (
-        isinstance(value, Table)
-        or (quantity.kind != "params" and np.all(np.equal(_flat(value), None)))
-        or value is None
-    ):
+    if isinstance(value, Table) or all(item is None for _, item in elements("", value)):
         return
     quantity.value = expression(value, scope)
     if quantity.kind == "params" and all(_is_fixed(item) for item in np.ravel(quantity.value)):
         quantity.value = constant(value)
     elif quantity.kind == "params" and quantity.range is not None:
         raise ModelError("a formula cannot have a range; give one to the parameters in it")
-
-
-def _flat(value: Any) -> Any:
-    return np.array(value, dtype=object)
 
 
 def _is_fixed(expr: Expr) -> bool:

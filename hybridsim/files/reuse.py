@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from pathlib import Path
 
 from hybridsim.automata import Table
 from hybridsim.automata.arrays import elements
@@ -15,16 +14,16 @@ from hybridsim.automata.parts import Component, Frozen, Param, Variable
 from . import entries
 from .drafts import Draft
 from .entries import Entry
-from .quantities import Quantity, quantities
+from .quantities import Files, Quantity, quantities
 
 _CHANGEABLE = ("params", "state", "input")
 
 
-def changes(name: str, entry: Entry, folder: Path | None) -> list[Quantity]:
+def changes(name: str, entry: Entry, files: Files | None) -> list[Quantity]:
     """The values, ranges and units that `entry` puts in place of those of what it uses."""
     place = f"automata.{name}"
     entries.table(entry, place, ("use", *(["with"] if "." in entry["use"] else []), *_CHANGEABLE, "initial"))
-    return [quantity for kind in _CHANGEABLE for quantity in quantities(entry, kind, place, folder)]
+    return [quantity for kind in _CHANGEABLE for quantity in quantities(entry, kind, place, files)]
 
 
 def copied(original: Draft, name: str, changed: list[Quantity]) -> Draft:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 
 from hybridsim.automata.errors import ModelError, suggestion
@@ -18,6 +20,9 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "gbk", "cp932", "cp949", "cp950"]
+#: What other scripts look like in cp1252: runs of accented letters, or a rare sign inside a word.
+_NOT_WESTERN = re.compile(r"[^\0-\x7f]{4}|[À-ÿ]{3}|[^\W\d][¡-¬¯³¶¸¹»-¿][^\W\d]")
 
 
 @contextmanager
@@ -75,5 +80,19 @@ def _encoding(data: bytes) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
-        return "cp1252"
+        return _code_page(data)
     return "utf-8"
+
+
+def _code_page(data: bytes) -> str:
+    """The Windows code page in which `data` reads best. Only names and labels depend on it, never numbers."""
+    lines = (match[0] for match in re.finditer(rb"^[^\n\r\x80-\xff]*+[\x80-\xff][^\n\r]*", data, re.MULTILINE))
+    sample = b"\n".join(dict.fromkeys(islice(lines, 2000)))[:100_000] or data[:100_000]
+    # A detector has too little to go on in `T [°C]`, so text that looks Western is taken to be.
+    with suppress(UnicodeDecodeError):
+        if not _NOT_WESTERN.search(sample.decode("cp1252")):
+            return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES, preemptive_behaviour=False).best()
+    return best.encoding if best else "latin-1"

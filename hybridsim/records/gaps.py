@@ -1,0 +1,122 @@
+"""Columns as values along a timeline, and what becomes of the cells that hold none."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Collection, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import numbers
+from .numbers import Floats
+from .options import option
+from .sheets import Column, Sheet
+from .times import Timeline
+from .words import key
+
+#: What historians and spreadsheets write where they have no value.
+_NO_VALUE = re.compile(
+    r"|-+|\?+|#.*[!?]|#n/?[av]|n/?a|nan|null|bad( input| data| quality)?|no (data|sample|result)|i/o timeout|comm fail|"
+    r"scan off|pt created|calc failed",
+    re.IGNORECASE,
+)
+
+
+def is_gap(cell: str) -> bool:
+    return _NO_VALUE.fullmatch(cell) is not None
+
+
+def holds_numbers(column: Column) -> bool:
+    """Whether any cell is a number, so that a word among them is a gap and not a mode."""
+    first = column.cells[0]
+    return numbers.is_number(first) or any(
+        numbers.is_number(c.removesuffix(column.unit).strip()) for c in _texts(column)
+    )
+
+
+def _texts(column: Column) -> dict[str, None]:
+    return dict.fromkeys(column.cells.tolist())
+
+
+def mode_positions(sheet: Sheet, column: Column, known: Mapping[str, str] | None) -> tuple[list[str], Floats]:
+    """The modes in a column of words, and the position of each row's mode among them, or NaN for a gap.
+
+    `known` gives the mode for each text that may occur. Otherwise the modes are the texts as first spelt.
+    """
+    texts = _texts(column)
+    meanings = {mode_key(text): mode for text, mode in (known or {}).items()}
+    is_quality = known is None and "good" in map(key, texts)
+    positions: dict[str, float] = {}
+    modes = {mode: k for k, mode in enumerate(dict.fromkeys((known or {}).values()))}
+    for text in texts:
+        if mode_key(text) not in meanings and is_gap(text) and not (is_quality and text):
+            positions[text] = np.nan
+            continue
+        if known is not None and mode_key(text) not in meanings:
+            problem = f"is none of {', '.join(map(repr, known))}. Say what it means with `modes` (--modes)"
+            raise sheet.error(column, int(np.argmax(column.cells == text)), problem)
+        printable = "".join(c if c.isprintable() else "\ufffd" for c in " ".join(text.split()))
+        mode = (known or {}).get(text) or meanings.setdefault(mode_key(text), printable)
+        positions[text] = modes.setdefault(mode, len(modes))
+    return list(modes), np.fromiter(map(positions.__getitem__, column.cells), np.float64, len(column.cells))
+
+
+def mode_key(text: str) -> str:
+    """Case and spacing make no other mode, but a sign does: `A+` is not `A-`."""
+    value = numbers.number(text, "point")
+    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", text).casefold()) if np.isnan(value) else repr(value)
+
+
+def without_gaps(
+    sheet: Sheet, line: Timeline, columns: Mapping[Column, Floats], words: Collection[Column] = ()
+) -> tuple[Floats, dict[Column, Floats]]:
+    """The times, and the values of `columns` at them, with gaps treated as the options say.
+
+    The `words` are columns of modes, which cannot be interpolated and are held instead.
+    """
+    treatment = sheet.options.gaps
+    values = {column: all_rows[line.rows] for column, all_rows in columns.items()}
+    complete = np.ones(len(line.rows), np.bool_)
+    for column, series in values.items():
+        missing = np.isnan(series)
+        if not missing.any():
+            continue
+        method = "hold" if treatment == "interpolate" and column in words else treatment
+        complete &= ~missing
+        if problem := _obstacle(method, missing, complete, "mode" if column in words else "number"):
+            raise sheet.error(column, line.rows[problem[0]], problem[1])
+        if method != "drop":
+            _fill(series, missing, line.times, interpolate=method == "interpolate")
+    if treatment != "drop":
+        return line.times, values
+    return line.times[complete], {column: series[complete] for column, series in values.items()}
+
+
+def _obstacle(
+    method: str | None, missing: NDArray[np.bool_], complete: NDArray[np.bool_], kind: str
+) -> tuple[int, str] | None:
+    first = int(np.argmax(missing))
+    drop = f"leave out such rows with {option('gaps', 'drop')}"
+    if missing.all() or (method == "drop" and not complete.any()):
+        return first, f"is no {kind}, and no row is without a gap; choose other columns"
+    if method is None:
+        return first, f'is no {kind}. Say what to do with such gaps: {option("gaps", "hold")}, "interpolate" or "drop"'
+    if method != "drop" and missing[0]:
+        return 0, f"is no {kind}, and there is no earlier one to go by; {drop}"
+    if method == "interpolate" and missing[-1]:
+        return len(missing) - 1, f"is no {kind}, and there is no later one to go by; {drop}"
+    return None
+
+
+def _fill(series: Floats, missing: NDArray[np.bool_], times: Floats, *, interpolate: bool) -> None:
+    good, gaps = np.flatnonzero(~missing), np.flatnonzero(missing)
+    place = np.searchsorted(good, gaps)
+    before = good[place - 1]
+    series[gaps] = series[before]
+    if interpolate:
+        after = good[place]
+        width = times[after] - times[before]
+        share = np.divide(times[gaps] - times[before], width, out=np.zeros(len(gaps)), where=width > 0)
+        series[gaps] = (1 - share) * series[before] + share * series[after]
