@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from hybridsim.automata.expr import Expr
 
+from .asserting import require
 from .formulas import (
     always,
     entries,
@@ -26,6 +27,7 @@ from .formulas import (
     until,
     value_at,
 )
+from .measuring import measure
 from .metrics import (
     alternation,
     consumption,
@@ -37,6 +39,7 @@ from .metrics import (
     undershoot,
     valve_travel,
 )
+from .monitor import Verdict, check
 from .properties import (
     dwells_at_least,
     forbidden_transition,
@@ -49,9 +52,11 @@ from .properties import (
     switching_budget,
     undershoot_at_most,
 )
+from .violations import Violation
 
-__all__ = [
-    "FUNCTIONS", "alternation", "always", "consumption", "dwells_at_least", "entries", "eventually", "final",
+__all__ = [  # noqa: RUF022  (the formulas come last)
+    "FUNCTIONS", "Verdict", "Violation", "check", "measure", "require",
+    "alternation", "always", "consumption", "dwells_at_least", "entries", "eventually", "final",
     "first_time", "forbidden_transition", "highest", "holds_from", "iae", "implies", "integral", "lowest", "mean",
     "min_dwell", "most_switches", "mutually_exclusive", "only_while", "overshoot", "overshoot_at_most", "ripple",
     "ripple_free", "rms", "rmsd", "sample_sum", "sampled", "settles", "settling_time", "stays_in_band", "switches",
@@ -59,4 +64,4 @@ __all__ = [
 ]  # fmt: skip
 
 #: What text may call besides the functions of the modelling language: the `extra` of `parse`.
-FUNCTIONS: dict[str, Callable[..., Expr]] = {name: globals()[name] for name in __all__ if name.islower()}
+FUNCTIONS: dict[str, Callable[..., Expr]] = {name: globals()[name] for name in __all__[__all__.index("alternation") :]}

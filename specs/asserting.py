@@ -1,0 +1,93 @@
+"""Specs as assertions in a test."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from hybridsim.automata.errors import unknown
+from hybridsim.automata.expr import Expr, as_expr
+from hybridsim.automata.model import Model
+from hybridsim.automata.parsing import parse
+from hybridsim.automata.printing import show, show_number
+from hybridsim.automata.tables import Table
+
+from .interface import Trace
+from .monitor import check
+
+_LAST = 8
+
+
+def require(trace: Trace, *specs: Expr | str) -> None:
+    """Raise an AssertionError that tells the story, unless each of `specs` holds and the run had no fault.
+
+    A spec is a formula, its text, or the name of one of the model's. With none given, all the model's are checked.
+    """
+    __tracebackhide__ = True
+    lines, cutoff = [], trace.t
+    for name, spec in named_specs(trace.model, specs or trace.model.specs).items():
+        verdict = check(trace, spec)
+        if verdict.holds is False or (verdict.holds is None and not trace.faulted):
+            text = show(spec, trace.model.scope)
+            lines += [f"spec {text}" if name == text else f"spec {name}: {text}", f"  {verdict}"]
+        if verdict.violation is not None:
+            cutoff = min(cutoff, verdict.violation.t)
+    if trace.faulted:
+        lines.append(f"the run ended in a fault ({trace.status}): {trace.message}")
+    if lines:
+        raise AssertionError("\n".join([*lines, *story(trace, cutoff)]))
+
+
+def named_specs(model: Model, specs: Mapping[str, Any] | Iterable[Any] | Expr | str) -> dict[str, Expr]:
+    """Specs given as formulas, as text, or by their names in `model`, each under its name or else its text."""
+    from . import FUNCTIONS
+
+    def formula(spec: Any) -> Expr:
+        if not isinstance(spec, str):
+            return as_expr(spec)
+        if spec in model.specs:
+            return model.specs[spec]
+        if spec.replace("-", "_").isidentifier() and not model.scope.candidates(spec):
+            raise unknown("spec", spec, model.specs)
+        return as_expr(parse(spec, model.scope, FUNCTIONS))
+
+    if isinstance(specs, Mapping):
+        return {name: formula(spec) for name, spec in specs.items()}
+    given = [(spec, formula(spec)) for spec in ([specs] if isinstance(specs, Expr | str) else specs)]
+    return {s if isinstance(s, str) and s in model.specs else show(f, model.scope): f for s, f in given}
+
+
+def story(trace: Trace, time: float) -> list[str]:
+    """How the run differs from the nominal one, and what happened last up to `time`."""
+    changes = departures(trace.model, trace.params, trace.settings.seed)
+    lines = ["scenario: " + (", ".join(changes) or "nominal")]
+    actions = [action for action in trace.actions if action.t <= time][-_LAST:]
+    if actions:
+        lines += ["last actions:", *(f"  t = {action.t:.8g}  {action.text}" for action in actions)]
+    events = trace.events
+    earlier = np.arange(events.t.searchsorted(time, side="right"))
+    # The ticks of a sampled controller would crowd out the switches.
+    changed = earlier[events.source[earlier] != events.target[earlier]]
+    last = [events[int(k)] for k in (changed if len(changed) else earlier)[-_LAST:]]
+    lines.append("last transitions:" if last else "no transition fired before then")
+    for event in last:
+        move = event.source if event.target is None else f"{event.source} -> {event.target}"
+        lines.append(f"  t = {event.t:.8g}  {event.automaton}: {move}  ({event.why})")
+    return lines
+
+
+def departures(model: Model, params: Mapping[str, Any], seed: int) -> list[str]:
+    """Each of `params`, given by full name, that is not at its nominal value, and the seed if it is not."""
+    nominal = model.nominal.values
+    changed = {name: value for name, value in params.items() if value != nominal.get(name)}
+    lines = [f"{name} = {_shown(value)} (nominal {_shown(nominal[name])})" for name, value in changed.items()]
+    return lines + ([f"seed = {seed}"] if seed != model.settings.seed else [])
+
+
+def _shown(value: float | Table) -> str:
+    if not isinstance(value, Table):
+        return show_number(value)
+    points = [f"{show_number(x)}: {show_number(y)}" for x, y in zip(value.x[:20], value.y, strict=False)]
+    return "{" + ", ".join(points) + (", …}" if len(value.x) > 20 else "}")

@@ -1,0 +1,88 @@
+"""Signals and conditions read from a trace, continuously or at samples."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hybridsim.automata.errors import ModelError
+from hybridsim.automata.evaluation import as_written
+from hybridsim.automata.expr import Expr, fold, rebuild
+
+from .interface import Floats, Trace, resolution
+from .pieces import Pieces
+from .spans import AFTER, Spans, from_runs
+
+_MOST_SAMPLES = 20_000_000
+
+
+class Runs(NamedTuple):
+    """A condition's value (1, 0, or NaN if undefined), each from its time and phase to the next."""
+
+    times: Floats
+    phases: Any
+    values: Floats
+
+    def spans(self, end: float, *, hopeful: bool) -> Spans:
+        """Where it holds, and if `hopeful` also where it is undefined."""
+        return from_runs(self.times + AFTER * self.phases, self.values != 0 if hopeful else self.values == 1, end)
+
+
+def ticks(period: float, offset: float, end: float) -> Floats:
+    """The times `offset + k·period` up to `end`, exact in the decimals written, as the engine's clocks are."""
+    if not period > 0 or end / period > _MOST_SAMPLES:
+        raise ModelError(
+            f"a sampling period must be positive and give at most {_MOST_SAMPLES:,} samples, got {period:g}"
+        )
+    counts = np.arange(max(0, math.floor((end - offset + resolution(end)) / period) + 1), dtype=float)
+    step, start = as_written(period), as_written(offset)
+    unit = math.lcm(step.denominator, start.denominator)
+    if unit < 2**53 and unit * max(end, period, offset) < 2**53:
+        return np.minimum((int(start * unit) + int(step * unit) * counts) / unit, end)
+    return np.minimum(offset + period * counts, end)
+
+
+def signal(trace: Trace, expr: Expr, times: Floats | None) -> Pieces:
+    """`expr` on the continuous trajectory, or read at `times` and held."""
+    if times is None:
+        return Pieces.of(trace.signal(expr))
+    if not len(times):
+        return Pieces.held(np.zeros(1), np.full(1, np.nan), trace.t)
+    return Pieces.held(times, samples(trace, expr, times), trace.t)
+
+
+def samples(trace: Trace, expr: Expr, times: Floats) -> Floats:
+    """The values after the rounds at `times`. A clock that is late by rounding alone has ticked."""
+    fired = trace.events.t
+    if len(fired):
+        slack = resolution(trace.t)
+        near = fired.take(fired.searchsorted(times + slack, side="right") - 1, mode="clip")
+        times = np.where((times < near) & (near <= times + slack), near, times)
+    return np.asarray(trace.at(times, _unsampled(expr)), dtype=float)
+
+
+def truth(trace: Trace, condition: Expr, times: Floats | None) -> Runs:
+    """`condition` on the continuous trajectory, or read at `times` and held."""
+    found = trace.truth(condition if times is None else _unsampled(condition))
+    if times is None:
+        return Runs(found.times, found.phases, found.values)
+    if not len(times):
+        return undefined()
+    changes = found.times + AFTER * found.phases
+    values = found.values[changes.searchsorted(times + AFTER, side="right") - 1]
+    return Runs(np.concatenate(([0.0], times[1:])), np.arange(len(times)) > 0, values)
+
+
+def undefined() -> Runs:
+    return Runs(np.zeros(1), np.zeros(1), np.full(1, np.nan))
+
+
+@functools.lru_cache(maxsize=256)
+def _unsampled(expr: Expr) -> Expr:
+    def combine(node: Expr, args: list[Expr]) -> Expr:
+        return args[0] if node.op == "measure" else rebuild(node, args)
+
+    return fold(expr, combine)
