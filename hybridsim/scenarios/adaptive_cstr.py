@@ -1,0 +1,150 @@
+"""Dostál's reactor under nonlinear adaptive control: the scenarios D0 to D5."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from hybridsim import specs
+from hybridsim.analysis import trim
+from hybridsim.automata import Automaton, Expr, Model, between, param, profile, t, table, uniform
+from hybridsim.controllers import adaptive
+from hybridsim.controllers.estimation import NEVER, estimator
+from hybridsim.controllers.static_part import PRINTED, static_part
+from hybridsim.plants.adaptive_cstr import reactor, steady_flow
+
+#: Set points in kelvin above the operating point, by the minute at which each starts.
+SMALL_STEPS = {0: 2, 200: -1, 400: 3, 600: 0}
+LARGE_STEPS = {0: 4, 200: 15, 400: -4, 600: 25, 800: 0}
+
+_Ts = param("Ts", 1, unit="min")
+
+
+def loop(
+    name: str,
+    description: str,
+    *,
+    steps: Mapping[float, float] | Mapping[int, int],
+    until: float,
+    tuning: tuple[float, float, float] = (0.1, 1, 0),
+    adapt: bool = True,
+    freeze: float = NEVER,
+    constant: bool = False,
+    inverse: Any = PRINTED,
+    feed_steps: Mapping[float, float] | None = None,
+    noise: float | None = None,
+) -> Model:
+    """The closed loop, from rest. `tuning` is (alpha, beta1, beta2); `inverse` is as for `static_part`.
+
+    `inverse=None` keeps the slope of the operating point. `constant` is the estimator's option of that name.
+    """
+    rest = trim(reactor())
+    plant = reactor(start=(rest["c_A"], rest["c_B"], rest["T_r"], rest["T_c"]))
+    inverse = float(PRINTED.slope(rest["T_r"])) if inverse is None else inverse
+    static = static_part(inverse=inverse, u_unit="m³/min", y_unit="K")
+    reference = _reference(plant, static, rest["T_r"], steps)
+    w, y = reference["w"], reference["y"]
+    control = (adaptive.adaptive if adapt else adaptive.fixed)(
+        alpha=param("alpha", tuning[0], range=(0.05, 0.4), unit="1/min"),
+        beta1=param("beta1", tuning[1], range=(0, 1)),
+        beta2=param("beta2", tuning[2], range=(0, 1)),
+        unit="K",
+    )
+    parts = [plant, reference, control, static]
+    wires = {
+        **{control["w"]: w, control["y"]: y, control["applied"]: static["applied"]},
+        **{static["u0"]: control["u0"], static["y"]: plant["T_r"], plant["q_c"]: static["u"]},
+    }
+    wanted = {"flow_in_range": specs.stays_in_band(plant["q_c"], static["u_min"], static["u_max"])}
+    plots = [(y, w), (plant["q_c"],)]
+    waive: dict[str, str] = {}
+    if adapt:
+        learner = estimator(Ts=_Ts, freeze=freeze, constant=constant)
+        parts.append(learner)
+        wires |= {learner["y"]: y, learner["u"]: static["applied"], control["estimate"]: learner["theta"][:3]}
+        wanted["hands_over"] = specs.eventually(control.in_mode("ADAPTIVE"))
+        plots.append((learner["theta"][0], learner["theta"][2]))
+    if feed_steps:
+        wires[plant["dc_Af"]] = profile("feed_steps", feed_steps, range=(-0.1, 0.1), unit="kmol/m³")
+    if noise is not None:
+        parts.append(feed := _noisy_feed(noise))
+        wires[plant["dT_rf"]] = feed["v"]
+    options: dict[str, Any] = {"name": name, "description": description, "time_unit": "min", "until": until}
+    return Model(
+        *parts, wires=wires, specs=wanted, metrics={"iae": specs.iae(y, w)}, plots=plots, waive=waive, **options
+    )
+
+
+def _reference(plant: Automaton, static: Automaton, T_rs: float, steps: Mapping[Any, Any]) -> Automaton:
+    """The set point `w` and the output `y`, both as deviations from the operating point."""
+    part = Automaton("reference")
+    origin, setpoint = (
+        part.param("T_rs", T_rs, unit="K"),
+        table("setpoint", steps, interpolate=False, range=(-5, 30), unit="K"),
+    )
+    part.define("y", plant["T_r"] - origin, unit="K")
+    w = part.state("w", setpoint(0), unit="K")
+
+    # A step waits for one round, so that a redesign at the same instant still sees the old set point.
+    part.transition(on="reference.step", reset={w: setpoint(t)})
+    part.transition(every=_Ts, when=setpoint(t) != w, emit="reference.step")
+
+    for start in steps:
+        needed: Expr = part.define(f"q_c_for_{start}", steady_flow(plant, origin + setpoint(start)), unit="m³/min")
+        problem = "the set point is unreachable: no coolant flow within the limits holds it (nominally −5.21 to 31.2 K)"
+        part.require(between(needed, static["u_min"], static["u_max"]), problem)
+    return part
+
+
+def _noisy_feed(noise: float) -> Automaton:
+    feed = Automaton("feed")
+    size, v = feed.param("noise", noise, range=(0, max(noise, 0.5)), unit="K"), feed.state("v", 0, unit="K")
+    feed.require(size >= 0, "the noise must not be negative")
+    feed.transition(every=feed.param("interval", 5, unit="min"), reset={v: uniform(-size, size)})
+    return feed
+
+
+def d0() -> Model:
+    summary = "D0: one step under the linear part alone, designed for a given model"
+    return loop("cstr-adaptive-d0", summary, steps={0: 2}, until=300, adapt=False)
+
+
+def d1() -> Model:
+    return loop("cstr-adaptive-d1", "D1: small steps of the set point, always adapting", steps=SMALL_STEPS, until=800)
+
+
+def d2() -> Model:
+    summary = "D2: the steps of D1 with faster poles and one degree of freedom"
+    return loop("cstr-adaptive-d2", summary, steps=SMALL_STEPS, until=800, tuning=(0.15, 1, 1))
+
+
+def d3() -> Model:
+    summary = "D3: steps of up to 29 K, where the static nonlinear part matters"
+    return loop("cstr-adaptive-d3", summary, steps=LARGE_STEPS, until=1000, tuning=(0.075, 1, 0.5))
+
+
+def d3_linear() -> Model:
+    summary = "D3 without the static nonlinear part"
+    return loop("cstr-adaptive-d3-linear", summary, steps=LARGE_STEPS, until=1000, tuning=(0.075, 1, 0.5), inverse=None)
+
+
+def d4(*, constant: bool = False) -> Model:
+    summary = "D4: Dostál's reactor learns for 200 minutes, then rejects steps in its feed with a fixed controller"
+    feed = {0.0: 0.0, 250.0: 0.1, 650.0: -0.1}
+    return loop("cstr-adaptive", summary, steps={0: 2}, until=1000, freeze=200, feed_steps=feed, constant=constant)
+
+
+def d5() -> Model:
+    summary = "D5: the steps of D1 with a random feed temperature"
+    return loop("cstr-adaptive-d5", summary, steps=SMALL_STEPS, until=800, noise=0.5)
+
+
+SCENARIOS: dict[str, Callable[[], Model]] = {
+    "cstr-adaptive": d4,
+    "cstr-adaptive-d0": d0,
+    "cstr-adaptive-d1": d1,
+    "cstr-adaptive-d2": d2,
+    "cstr-adaptive-d3": d3,
+    "cstr-adaptive-d3-linear": d3_linear,
+    "cstr-adaptive-d5": d5,
+}
