@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from hybridsim.automata import ModelError
 from hybridsim.automata.expr import number
 
-from ._linear import polynomials
+from ._linear import Matrix, polynomials
 
 __all__ = ["GainLimit", "PopovLine", "circle", "gain_limit", "popov", "popov_locus"]
 
@@ -93,7 +93,7 @@ def _loop(W: Any) -> tuple[Polynomial, Polynomial, float]:
     num, den = polynomials(W)
     if len(num) == len(den):
         raise ModelError("the criteria need a loop with more poles than zeros; add the lag of the sensor or actuator")
-    sizes = np.abs(np.roots(den).astype(complex))
+    sizes: Matrix = np.abs(np.roots(den))
     # A system converted from state space has its integrator only within rounding.
     at_origin = sizes <= 1e-13 * sizes.max()
     scale = 1.0 if at_origin.all() else float(np.exp(np.log(sizes[~at_origin]).mean()))

@@ -51,6 +51,8 @@ def linearise(
         y = x if outputs is None else full_names(model, outputs)
     if not x:
         raise ModelError("nothing flows in these modes, so there is no system to linearise; choose others")
+    if not y:
+        raise ModelError("a system needs at least one output; name one, or leave `outputs` out", "outputs")
     for name in set(u) & set(x):
         raise ModelError(f"{name} flows, so it is a state and cannot be an input; name a parameter or input", "inputs")
 
@@ -68,6 +70,9 @@ def linearise(
             f"{rows[row]} has no derivative by {name} at {name} = {values[name]:g}: it has a kink, a jump or an "
             "infinite slope there. Move the point to one side with `params`"
         )
+    if not u:
+        # python-control cannot hold every system with no input, so it gets one that does nothing.
+        u, jacobian = ["none"], np.column_stack([jacobian, np.zeros(len(rows))])
     n = len(x)
     blocks = jacobian[:n, :n], jacobian[:n, n:], jacobian[n:, :n], jacobian[n:, n:]
     labels = {"states": _labels(model, x), "inputs": _labels(model, u), "outputs": _labels(model, y)}
