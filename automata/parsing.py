@@ -94,6 +94,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(["max", "maximum"], functions.maximum),
     "where": functions.where,
     "between": functions.between,
+    "implies": functions.implies,
     "ln": _fixed("log"),
     "pow": lambda x, y: apply("pow", x, y),
     "mod": lambda x, y: apply("mod", x, y),
@@ -230,6 +231,11 @@ class _Reader:
 
     def attribute(self, node: ast.Attribute) -> Any:
         member = self.word(node.attr)
+        path, root = [member], node.value
+        while isinstance(root, ast.Attribute):  # a variable of a nested SpaceEx component has a longer path
+            path, root = [self.word(root.attr), *path], root.value
+        if isinstance(root, ast.Name) and self.scope.candidates(full := ".".join([self.word(root.id), *path])):
+            return self.scope.find(full)
         if (owner := self.automaton(node.value)) is not None:
             return self.scope.find(self.scope.resolve(f"{owner}.{member}"))
         if isinstance(node.value, ast.Name) and not self.scope.candidates(self.word(node.value.id)):

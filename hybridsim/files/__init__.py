@@ -2,5 +2,7 @@
 
 from .loading import load
 from .reading import from_document
+from .saving import save
+from .writing import to_document
 
-__all__ = ["from_document", "load"]
+__all__ = ["from_document", "load", "save", "to_document"]

@@ -63,7 +63,7 @@ def _load_toml(path: Path, source: str, driven: Collection[str]) -> Model:
     text = decode(read_bytes(path, limits.MODEL_BYTES))
     document = _parse(text, source)
     try:
-        return read_document(document, path.parent, path.stem, driven)
+        return read_document(document, folder=path.parent, name=path.stem, driven=driven)
     except ModelError as error:
         from .lines import line_of
 

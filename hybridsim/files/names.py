@@ -14,6 +14,7 @@ from hybridsim.automata.parsing import Functions, parse
 from hybridsim.automata.parts import Param, Variable
 from hybridsim.automata.printing import IDENTIFIER
 from hybridsim.automata.scope import Scope
+from hybridsim.specs import FUNCTIONS
 
 from . import limits
 
@@ -28,6 +29,8 @@ class Names(Scope):
     ) -> None:
         limits.within(len(params) + len(variables), limits.VARIABLES, "parameters and variables")
         super().__init__(modes, params, variables)
+        #: What every expression of the document may call besides the built-in functions.
+        self.functions: Functions = FUNCTIONS
 
     def reshape(self, full: str, shape: tuple[int, ...]) -> None:
         if not shape or full in self._arrays:
@@ -51,13 +54,13 @@ def mentioned(text: str, scope: Scope) -> Iterator[str]:
             yield found[0]
 
 
-def expression(value: Any, scope: Scope, extra: Functions | None = None) -> Any:
+def expression(value: Any, scope: Scope) -> Any:
     """What a number, a text or a list of them means: an expression or an array."""
     if isinstance(value, str):
-        return parse(value, scope, extra)
+        return parse(value, scope, scope.functions if isinstance(scope, Names) else None)
     if isinstance(value, list):
         shape_of(value)
-        return as_array([expression(item, scope, extra) for item in value])
+        return as_array([expression(item, scope) for item in value])
     if not isinstance(value, int | float):
         raise ModelError(f'expected a number or an expression in quotes, such as "2*x", got {value!r:.80}')
     return as_array(value)

@@ -58,7 +58,7 @@ def quantities(entry: Entry, kind: str, place: str, files: Files | None) -> Iter
         return
     for name, value, where in entries.section(entry, kind, place):
         with located(where):
-            checked_name(name, "a parameter" if kind == "params" else "a variable")
+            checked_name(name, "a variable" if place else "a parameter")
             quantity = _quantity(kind, name, value if isinstance(value, Mapping) else {"value": value}, where, files)
         yield quantity
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,8 @@ from hybridsim.automata import Model, Table
 from hybridsim.automata.arrays import elements
 from hybridsim.automata.errors import ModelError, located, unknown
 from hybridsim.automata.expr import ZERO, Expr, as_expr, fold, rebuild, walk
+from hybridsim.automata.functions import Opaque
+from hybridsim.automata.parsing import Functions
 from hybridsim.automata.parts import Component, Frozen, Param, Variable, checked_name
 from hybridsim.automata.scope import Scope
 from hybridsim.automata.settings import NAMES as SETTINGS
@@ -30,16 +33,31 @@ _KEYS = ("format", *_LABELS, "plots", "params", "automata", "wires", "specs", "m
 
 def from_document(document: Entry) -> Model:
     """The model that `document` describes: the data of a model file, as `to_document` gives it. It reads no file."""
-    return read_document(document, None, "model", ())
+    entries.table(document, "")
+    missing = {alias: Opaque(_undefined, str(name)) for alias, name, _ in entries.section(document, "opaque")}
+    return read_document({key: document[key] for key in document if key != "opaque"}, functions=missing)
 
 
-def read_document(document: Entry, folder: Path | None, name: str, driven: Collection[str]) -> Model:
+def _undefined(*args: float) -> float:
+    """What stands in for an opaque call that could not be stored."""
+    return math.nan
+
+
+def read_document(
+    document: Entry,
+    *,
+    folder: Path | None = None,
+    name: str = "model",
+    driven: Collection[str] = (),
+    functions: Functions | None = None,
+) -> Model:
     """Tables are read from files in `folder`. An input in `driven` that has no default gets one."""
     entries.check_nesting(entries.table(document, ""))
     _check_format(document.get("format", 1))
     entries.table(document, "", _KEYS)
     files = None if folder is None else Files(folder, entries.text(document, "time_unit"))
     reader = _Reader(document, files)
+    reader.scope.functions = {**reader.scope.functions, **(functions or {})}
     parts = [_with_defaults(part, driven) for part in reader.components()]
     scope = reader.scope
     run = dict(entries.table(document.get("run", {}), "run", SETTINGS))
@@ -90,10 +108,8 @@ def _wires(document: Entry, scope: Scope) -> dict[str, Any]:
 def _formulas(document: Entry, key: str, scope: Scope) -> dict[str, Expr]:
     formulas = {}
     for name, value, place in entries.section(document, key):
-        from hybridsim.specs import FUNCTIONS
-
         with located(place):
-            formulas[name] = as_expr(expression(value, scope, FUNCTIONS))
+            formulas[name] = as_expr(expression(value, scope))
     return formulas
 
 

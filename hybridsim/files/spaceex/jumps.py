@@ -1,0 +1,167 @@
+"""The jumps of a whole network, and which instances must become one automaton.
+
+An automaton cannot wait for another, so each that takes part in a labelled jump gets a transition with the whole
+jump's condition, and they fire in the same round. Instances are multiplied out only where that cannot work.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from hybridsim.automata.errors import ModelError
+from hybridsim.automata.evaluation import evaluate
+from hybridsim.automata.expr import COMPARISONS, FALSE, TRUE, Expr, all_of, const, fold, rebuild, substitute, var, walk
+
+from .. import limits
+from .bounds import holds, names_in
+from .network import Edge, Instance, Location, Network
+
+
+@dataclass(eq=False)
+class Jump:
+    """One edge of each instance that takes part."""
+
+    edges: dict[Instance, Edge]
+    assignment: dict[str, Expr]
+    #: The guards, and what the invariants ask of the state before the assignment.
+    guard: list[Expr] = field(default_factory=list)
+    #: What a target's invariant asks exactly where a guard turns true, as x <= 5 does of the guard x >= 5.
+    touching: list[Expr] = field(default_factory=list)
+
+    def condition(self, without: Iterable[Instance] = ()) -> Expr:
+        """When it can fire. The sources of the instances `without` are taken for granted."""
+        sources = [at(i, edge.source) for i, edge in self.edges.items() if i not in without]
+        # On a boundary the flow decides, which would never let x >= 5 and x <= 5 hold together. Arriving at 5 does.
+        return all_of([*sources, *self.guard, *(c | Expr("eq", c.args) for c in self.touching)])
+
+
+def at(instance: Instance, location: Location) -> Expr:
+    return Expr("mode", (), (instance.path, location.name)) if len(instance.locations) > 1 else TRUE
+
+
+def find_jumps(network: Network) -> list[Jump]:
+    """Every jump, in the order of the instances and then of their transitions, which is their priority."""
+    declaring: dict[str, list[Instance]] = defaultdict(list)
+    labelled: dict[tuple[Instance, str | None], list[Edge]] = defaultdict(list)
+    for instance in network.instances:
+        for label in instance.labels:
+            declaring[label].append(instance)
+        for edge in instance.edges:
+            labelled[instance, edge.label].append(edge)
+    jumps: list[Jump] = []
+    for instance in network.instances:
+        for edge in instance.edges:
+            first, *others = declaring[edge.label] if edge.label else [instance]
+            if first is not instance:
+                continue
+            choices = [labelled[other, edge.label] for other in others]
+            count = len(jumps) + math.prod(map(len, choices))
+            limits.within(count, limits.JUMPS, "combinations of transitions with the same label")
+            for partners in itertools.product(*choices):
+                edges = dict(zip([first, *others], [edge, *partners], strict=True))
+                if (assignment := _joint_assignment(edges.values())) is not None:
+                    jumps.append(Jump(edges, assignment))
+    return jumps
+
+
+def _joint_assignment(edges: Iterable[Edge]) -> dict[str, Expr] | None:
+    """None if two edges set a variable to different numbers, so that they cannot be taken together."""
+    joint: dict[str, Expr] = {}
+    for edge in edges:
+        for name, value in edge.assignment.items():
+            if joint.setdefault(name, value) is value:
+                continue
+            if value.op == joint[name].op == "const":
+                return None
+            problem = f"cannot run a jump in which two components give {name} different values; keep one assignment"
+            raise ModelError(problem, edge.place)
+    return {name: value for name, value in joint.items() if value is not var(name)}
+
+
+class Conditions:
+    """Works out what each jump needs. `outputs` are the formulas of variables, and `constants` known values."""
+
+    def __init__(self, network: Network, outputs: Mapping[str, Expr], constants: Mapping[str, float]) -> None:
+        self.constants = constants
+        self.numbers = {var(name): const(value) for name, value in constants.items()}
+        self.outputs = {var(name): formula for name, formula in outputs.items()}
+        for _ in range(min(len(outputs), limits.NESTING)):
+            deeper = {name: substitute(formula, self.outputs) for name, formula in self.outputs.items()}
+            if all(deeper[name] is formula for name, formula in self.outputs.items()):
+                break
+            self.outputs = deeper
+        #: The instances whose invariants read each variable, or the location of each instance.
+        self.readers: dict[str | tuple[str], dict[Instance, None]] = defaultdict(dict)
+        for instance in network.instances:
+            for subject in self.subjects(*(c for location in instance.locations for c in location.invariant)):
+                self.readers[subject][instance] = None
+
+    def subjects(self, *exprs: Expr) -> set[str | tuple[str]]:
+        """The variables that `exprs` read, and as a 1-tuple each instance whose location they read."""
+        nodes = list(walk(*exprs))
+        nodes += walk(*(self.outputs[node] for node in nodes if node in self.outputs))
+        return {node.value if node.op == "var" else node.value[:1] for node in nodes if node.op in ("var", "mode")}
+
+    def changes(self, jump: Jump) -> list[str | tuple[str]]:
+        return [*jump.assignment, *((i.path,) for i, edge in jump.edges.items() if edge.source is not edge.target)]
+
+    def after(self, jump: Jump, condition: Expr) -> Expr:
+        """What must hold before `jump` for `condition` to hold after it."""
+        targets = {instance.path: edge.target.name for instance, edge in jump.edges.items()}
+
+        def combine(node: Expr, args: list[Expr]) -> Expr:
+            if node.op == "mode" and node.value[0] in targets:
+                return TRUE if targets[node.value[0]] == node.value[1] else FALSE
+            if node.op == "where" and args[0].op == "bool":
+                return args[1] if args[0] is TRUE else args[2]
+            if node in self.outputs:
+                changed = fold(self.outputs[node], lambda n, a: n if n in self.outputs else combine(n, a))
+                return node if changed is self.outputs[node] else changed
+            return jump.assignment.get(node.value, node) if node.op == "var" else rebuild(node, args)
+
+        return fold(condition, combine)
+
+    def complete(self, jump: Jump) -> bool:
+        """Fill in what `jump` needs, and tell whether it can ever fire."""
+        jump.guard = [condition for edge in jump.edges.values() for condition in edge.guard]
+        boundaries = set(map(self.boundary, jump.guard)) - {None}
+        held = {*jump.guard, *(condition for edge in jump.edges.values() for condition in edge.source.invariant)}
+        for edge in jump.edges.values():
+            for condition in (self.after(jump, c) for c in edge.target.invariant):
+                if condition in held or _verdict(condition):
+                    continue
+                touches = condition.op in ("le", "ge") and self.boundary(condition) in boundaries
+                (jump.touching if touches else jump.guard).append(condition)
+        watching = {reader: None for subject in self.changes(jump) for reader in self.readers.get(subject, ())}
+        for instance in (instance for instance in watching if instance not in jump.edges):
+            for location in instance.locations:
+                needs = [new for old in location.invariant if (new := self.after(jump, old)) is not old]
+                if needs := [need for need in needs if _verdict(need) is not True]:
+                    inside = at(instance, location)
+                    jump.guard += needs if inside is TRUE else [~inside | all_of(needs)]
+        jump.guard = [condition for condition in dict.fromkeys(jump.guard) if _verdict(condition) is not True]
+        return all(_verdict(condition) is not False for condition in jump.guard)
+
+    def boundary(self, condition: Expr) -> frozenset[Expr] | None:
+        """The two sides of a comparison, with constants as numbers."""
+        if condition.op not in COMPARISONS:
+            return None
+        return frozenset(self.simplified(side) for side in condition.args)
+
+    def simplified(self, side: Expr) -> Expr:
+        names = names_in(side)
+        if all(name in self.constants for name in names) and not any(node.op == "mode" for node in walk(side)):
+            value = evaluate(side, self.constants)
+            return side if math.isnan(value) else const(value)
+        return substitute(side, {var(name): self.numbers[var(name)] for name in names if name in self.constants})
+
+
+def _verdict(condition: Expr) -> bool | None:
+    """Whether `condition` holds, if that depends on nothing."""
+    if condition.op in COMPARISONS and condition.args[0] is condition.args[1]:
+        return condition.op in ("le", "ge", "eq")
+    return None if any(node.op in ("var", "mode") for node in walk(condition)) else holds(condition, {})

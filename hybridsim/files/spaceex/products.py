@@ -1,0 +1,94 @@
+"""The modes and transitions of each group of instances. Names are still SpaceEx's."""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+from hybridsim.automata.errors import ModelError
+from hybridsim.automata.expr import ZERO, Expr, all_of
+from hybridsim.automata.parts import Frozen, Mode, Transition
+
+from .. import limits
+from .groups import Group
+from .jumps import Conditions, Jump
+from .network import Instance, Location
+
+Locations = tuple[Location, ...]
+
+
+def combinations(group: Group) -> Iterator[Locations]:
+    return itertools.product(*(member.locations for member in group.members))
+
+
+def mode_name(group: Group, locations: Locations) -> str:
+    varying = [at.name for member, at in zip(group.members, locations, strict=True) if len(member.locations) > 1]
+    return "+".join(varying) or locations[0].name
+
+
+def mode(group: Group, locations: Locations) -> Mode:
+    flow: dict[str, Expr] = {}
+    urgent = any(location.urgent for location in locations)
+    for location in locations:
+        for name, rate in location.flow.items():
+            if flow.setdefault(name, rate) is rate:
+                continue
+            if not rate.op == flow[name].op == "const":
+                raise ModelError(f"cannot run two flows of {name} at once, in different components", location.place)
+            urgent = True  # no trajectory has both slopes
+    invariant = all_of(dict.fromkeys(condition for location in locations for condition in location.invariant))
+    moving = Frozen({name: rate for name, rate in flow.items() if rate is not ZERO})
+    return Mode(mode_name(group, locations), moving, invariant, urgent)
+
+
+def transitions(
+    groups: Mapping[Instance, Group], owners: Mapping[str, Group], jumps: list[Jump], conditions: Conditions
+) -> dict[Group, list[Transition]]:
+    result: dict[Group, list[Transition]] = defaultdict(list)
+    count = 0
+    for jump, rivals in _with_rivals(groups, jumps, conditions):
+        involved = list(dict.fromkeys(groups[instance] for instance in jump.edges))
+        for group in involved:
+            # Alone, an automaton can leave it to the engine to test its target's invariant.
+            own = all_of(jump.guard) if len(involved) == 1 else jump.condition(without=group.members)
+            when = all_of([own, *(~rival.condition() for rival in rivals)])
+            reset = Frozen({name: value for name, value in jump.assignment.items() if owners[name] is group})
+            for source, target in _moves(group, jump):
+                result[group].append(Transition(mode_name(group, source), mode_name(group, target), when, reset))
+                limits.within(count := count + 1, limits.TRANSITIONS, "transitions")
+    return result
+
+
+def _moves(group: Group, jump: Jump) -> Iterator[tuple[Locations, Locations]]:
+    edges = [jump.edges.get(member) for member in group.members]
+    choices = ([edge.source] if edge else member.locations for member, edge in zip(group.members, edges, strict=True))
+    for source in itertools.product(*choices):
+        yield source, tuple(edge.target if edge else at for at, edge in zip(source, edges, strict=True))
+
+
+def _with_rivals(
+    groups: Mapping[Instance, Group], jumps: list[Jump], conditions: Conditions
+) -> Iterator[tuple[Jump, list[Jump]]]:
+    """Each jump with the earlier ones that it must wait for, since SpaceEx takes one jump at a time.
+
+    Those are the ones that use one of its automata or change what it reads. Between jumps of the very same
+    automata the order of the transitions already decides.
+    """
+    touched: dict[object, dict[frozenset[Group], list[int]]] = defaultdict(lambda: defaultdict(list))
+    compared = 0
+    for position, jump in enumerate(jumps):
+        involved = frozenset(groups[instance] for instance in jump.edges)
+        read = conditions.subjects(jump.condition(), *jump.assignment.values())
+        lists = (ks for subject in (*involved, *read) for others, ks in touched[subject].items() if others != involved)
+        earlier = sorted(set().union(*lists))
+        limits.within(
+            compared := compared + len(earlier), 50 * limits.JUMPS, "pairs of jumps that depend on each other"
+        )
+        yield jump, [jumps[k] for k in earlier if _may_coincide(jump, jumps[k])]
+        for subject in (*involved, *conditions.changes(jump)):
+            touched[subject][involved].append(position)
+
+
+def _may_coincide(a: Jump, b: Jump) -> bool:
+    return all(b.edges[instance].source is edge.source for instance, edge in a.edges.items() if instance in b.edges)
