@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from hybridsim.automata.expr import Expr
+from hybridsim.automata.functions import implies
 
 from .asserting import require
 from .formulas import (
@@ -13,7 +14,6 @@ from .formulas import (
     first_time,
     highest,
     holds_from,
-    implies,
     integral,
     lowest,
     mean,

@@ -4,7 +4,6 @@
 |---|---|---|
 | `temporal` | `always`, `eventually` | p, [start, [end]] |
 | `temporal` | `until` | p, q, [start, [end]] |
-| `or` | `"implies"`, a note for the printer | `not` p, q |
 | `measure` | `switches` | automaton, [source, target] |
 | `measure` | `entries` | automaton, mode |
 | `measure` | `min_dwell` | automaton, [mode] |
@@ -43,11 +42,6 @@ def eventually(p: Value, start: Value | None = None, end: Value | None = None) -
 def until(p: Value, q: Value, start: Value | None = None, end: Value | None = None) -> Expr:
     """`q` comes in the window, and `p` holds from now up to, but not at, that instant."""
     return Expr("temporal", (condition(p), condition(q), *window(start, end)), "until")
-
-
-def implies(p: Value, q: Value) -> Expr:
-    """`q` holds if `p` does."""
-    return Expr("or", (~condition(p), condition(q)), "implies")
 
 
 def switches(automaton: Named, source: str | Expr | None = None, target: str | Expr | None = None) -> Expr:

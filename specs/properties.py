@@ -6,9 +6,9 @@ import itertools
 
 from hybridsim.automata.errors import ModelError
 from hybridsim.automata.expr import Expr, Value, all_of
-from hybridsim.automata.functions import between
+from hybridsim.automata.functions import between, implies
 
-from .formulas import Named, always, condition, implies, label, min_dwell, most_switches, ripple, switches, value
+from .formulas import Named, always, condition, label, min_dwell, most_switches, ripple, switches, value
 from .metrics import alternation, overshoot, undershoot
 
 

@@ -20,14 +20,15 @@ from .structure import HUGE, Fixed, Junction, Node, State, Until
 
 #: The tolerance is this share of the result, plus that of the greatest margin, which is capped in case of a blow-up.
 _RELATIVE, _ABSOLUTE, _CAP = 1e-10, 1e-13, 1e4
+_ROUGH = 1e-8
 _INFINITE = HUGE / 10
 
 
-def robustness(meter: Meter, node: Node, outlook: int) -> float:
-    """The robustness at the start of the run. `logic` explains `outlook`."""
+def robustness(meter: Meter, node: Node, outlook: int, *, rough: bool = False) -> float:
+    """The robustness at the start of the run. `logic` explains `outlook`; `rough` is good enough to steer by."""
     match node:
         case Junction(every, parts):
-            return (min if every else max)(robustness(meter, part, outlook) for part in parts)
+            return (min if every else max)(robustness(meter, part, outlook, rough=rough) for part in parts)
         case Fixed(comparison):
             gap = margin(comparison.op, *map(meter.amount, comparison.args)).seen_with(outlook)
             return (INF if outlook > 0 else -INF) if math.isnan(gap) else gap
@@ -35,7 +36,7 @@ def robustness(meter: Meter, node: Node, outlook: int) -> float:
             best = _best(meter, node, q, hopeful=(-outlook if negated else outlook) > 0)
             if best is not None:
                 return 0.0 - best if negated else best
-    return _LevelSearch(meter, node, outlook).solve()
+    return _LevelSearch(meter, node, outlook, _ROUGH if rough else _RELATIVE).solve()
 
 
 def _best(meter: Meter, node: Until, q: State, *, hopeful: bool) -> float | None:
@@ -50,8 +51,8 @@ def _best(meter: Meter, node: Until, q: State, *, hopeful: bool) -> float | None
 
 
 class _LevelSearch:
-    def __init__(self, meter: Meter, node: Node, outlook: int) -> None:
-        self.meter, self.node, self.outlook = meter, node, outlook
+    def __init__(self, meter: Meter, node: Node, outlook: int, tolerance: float) -> None:
+        self.meter, self.node, self.outlook, self.tolerance = meter, node, outlook, tolerance
         self.margins = {leaf: (sign, self._margin(leaf, sign * outlook)) for leaf, sign in leaves(node)}
         ends = [
             sign * (found.values if isinstance(found, Contours) else np.array([found]))
@@ -71,7 +72,7 @@ class _LevelSearch:
         return Contours(self.meter.signal(leaf.margin), HUGE if outlook > 0 else -HUGE)
 
     def slack(self, level: float) -> float:
-        return _RELATIVE * abs(level) + self.floor
+        return self.tolerance * abs(level) + self.floor
 
     def exceeds(self, level: float) -> bool:
         atoms: dict[Node, Spans | bool] = {}

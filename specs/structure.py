@@ -139,7 +139,7 @@ class Structures:
             return Until(before, self._parse(q, negated=dual), tuple(as_expr(w) for w in window), negated != dual)
         facts = self.facts(formula)
         if formula.op in ("and", "or") and (facts.temporal or facts.measured or len(facts.clocks) > 1):
-            parts = tuple(self._parse(part, negated=negated) for part in _operands(formula))
+            parts = tuple(self._parse(part, negated=negated) for part in operands(formula))
             return Junction((formula.op == "and") != negated, parts)
         if facts.measured and not facts.clocks:
             test = formula if formula.op in COMPARISONS else formula > 0
@@ -157,7 +157,7 @@ def is_condition(expr: Expr) -> bool:
     return is_condition(expr.args[0]) if expr.op == "measure" and expr.value == "sampled" else expr.op in CONDITIONS
 
 
-def _operands(formula: Expr) -> list[Expr]:
+def operands(formula: Expr) -> list[Expr]:
     """The parts of a chain of `and`, or of `or`, which may be too long for recursion."""
     parts, stack = [], [formula]
     while stack:
