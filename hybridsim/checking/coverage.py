@@ -1,0 +1,120 @@
+"""Which modes were visited and which transitions fired, over many runs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hybridsim.automata import Model, ModelError
+from hybridsim.automata.printing import show_trigger
+
+if TYPE_CHECKING:
+    from hybridsim.traces import Trace
+
+
+class Coverage:
+    """Counts over runs of `model`. Give it traces with `add`, or use it in a `with` block around the runs.
+
+    `visited[automaton, mode]` counts entries, the start included, and `fired[automaton, index]` firings.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.runs = 0
+        self._shape = shape_of(model)
+        parts = model.automata.values()
+        self._modes = [(part.name, mode) for part in parts for mode in part.modes]
+        self._jumps = [(part.name, index) for part in parts for index in range(len(part.transitions))]
+        self._first_mode = np.cumsum([0, *(len(part.modes) for part in parts)])
+        self._first_jump = np.cumsum([0, *(len(part.transitions) for part in parts)])
+        self._initial = np.array([mode == model.automata[name].initial for name, mode in self._modes])
+        self._entries = np.zeros(len(self._modes), dtype=np.int64)
+        self._firings = np.zeros(len(self._jumps), dtype=np.int64)
+
+    def add(self, trace: Trace) -> bool:
+        """Count a run, and say whether it fired a transition that none had before."""
+        if not self._is_of(trace.model):
+            raise ModelError(f"this trace is of a model with other modes or transitions than {self.model.name!r}")
+        events, known = trace.events, np.count_nonzero(self._firings)
+        entered = (self._first_mode[events.automaton] + events.target)[events.source != events.target]
+        self._entries += np.bincount(entered, minlength=len(self._modes)) + self._initial
+        self._firings += np.bincount(self._first_jump[events.automaton] + events.index, minlength=len(self._jumps))
+        self.runs += 1
+        return bool(np.count_nonzero(self._firings) > known)
+
+    @property
+    def visited(self) -> dict[tuple[str, str], int]:
+        return dict(zip(self._modes, self._entries.tolist(), strict=True))
+
+    @property
+    def fired(self) -> dict[tuple[str, int], int]:
+        return dict(zip(self._jumps, self._firings.tolist(), strict=True))
+
+    @property
+    def never_visited(self) -> list[tuple[str, str]]:
+        return [mode for mode, count in self.visited.items() if not count]
+
+    @property
+    def never_fired(self) -> list[tuple[str, int]]:
+        return [jump for jump, count in self.fired.items() if not count]
+
+    def summary(self) -> dict[str, Any]:
+        """Plain JSON data."""
+        transitions = []
+        for (name, index), count in self.fired.items():
+            jump = self.model.automata[name].transitions[index]
+            trigger = show_trigger(jump, self.model.scope.within(name))
+            row = {"automaton": name, "index": index, "from": jump.source, "to": jump.target, "trigger": trigger}
+            transitions.append({**row, "count": count})
+        modes = [{"automaton": name, "mode": mode, "count": count} for (name, mode), count in self.visited.items()]
+        return {"model": self.model.name, "runs": self.runs, "modes": modes, "transitions": transitions}
+
+    def __str__(self) -> str:
+        return describe(self.summary())
+
+    def __repr__(self) -> str:
+        return f"<Coverage: {str(self).splitlines()[0]}>"
+
+    def __enter__(self) -> Coverage:
+        from hybridsim.engine import observers
+
+        observers.append(self.observe)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        from hybridsim.engine import observers
+
+        observers.remove(self.observe)
+
+    def observe(self, trace: Trace) -> None:
+        """Count `trace` if it is of this model, with whatever values, and was kept."""
+        if trace.kept and self._is_of(trace.model):
+            self.add(trace)
+
+    def _is_of(self, model: Model) -> bool:
+        return model is self.model or shape_of(model) == self._shape
+
+
+def shape_of(model: Model) -> tuple[object, ...]:
+    """What models must share to be counted together."""
+    return tuple(
+        (part.name, part.initial, *part.modes, *((j.source, j.target, j.trigger, id(j.when)) for j in part.transitions))
+        for part in model.automata.values()
+    )
+
+
+def describe(summary: Mapping[str, Any]) -> str:
+    """The totals of a `Coverage.summary()`, and a line for each mode and transition that was missed."""
+    modes, jumps = ([row for row in summary[kind] if not row["count"]] for kind in ("modes", "transitions"))
+    totals = [
+        f"{len(summary[kind]) - len(missed)} of {len(summary[kind])} {kind}"
+        for kind, missed in (("modes", modes), ("transitions", jumps))
+    ]
+    lines = [f"{summary['model']}: {' and '.join(totals)} in {summary['runs']} run{'s' * (summary['runs'] != 1)}"]
+    lines += [f"  never visited: {row['automaton']}: {row['mode']}" for row in modes]
+    for row in jumps:
+        move = (row["from"] or "any mode") + (f" -> {row['to']}" if row["to"] else "")
+        lines.append(f"  never fired: {row['automaton']}: {move} {row['trigger']}")
+    return "\n".join(lines)

@@ -1,0 +1,86 @@
+"""Local and global minimisation in the unit cube, by SciPy, within a given number of runs."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+from scipy import optimize
+
+from hybridsim.specs.interface import Floats
+
+Objective = Callable[[Floats], float]
+Method = Callable[[Objective, Floats, np.random.Generator], object]
+
+
+class Enough(Exception):
+    """Raised by an objective to end the minimisation."""
+
+
+def minimise(
+    method: Method, objective: Objective, starts: Floats, runs: int, rng: np.random.Generator
+) -> tuple[Floats, float]:
+    """The best point that `method` finds from `starts`, the best of which comes first, and its value.
+
+    It has `runs` calls of `objective`, and as many again each time that it has halved the value.
+    """
+    seen: dict[bytes, float] = {}
+    best, lowest, mark, left, scale, repeats = starts[0], math.inf, math.inf, runs, 0.0, 0
+
+    def counted(point: Floats) -> float:
+        nonlocal best, lowest, mark, left, scale, repeats
+        point = np.clip(np.nan_to_num(point), 0.0, 1.0)
+        key = point.tobytes()
+        repeats = repeats + 1 if key in seen else 0
+        if left <= 0 or repeats > 100:
+            raise Enough
+        if key not in seen:
+            left -= 1
+            value = seen[key] = objective(point)
+            if value < lowest:
+                best, lowest = point, value
+            if 0 < value < mark / 2:
+                mark, left = value, runs
+            if not scale and math.isfinite(value):
+                scale = abs(value) or 1.0
+        # The methods' tolerances are absolute, and they cannot take differences of infinities.
+        return float(np.clip(np.nan_to_num(seen[key] / (scale or 1.0), nan=1e12), -1e12, 1e12))
+
+    with suppress(Enough), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="scipy")
+        method(counted, starts, rng)
+    return best, lowest
+
+
+def _cube(starts: Floats) -> list[tuple[float, float]]:
+    return [(0.0, 1.0)] * starts.shape[1]
+
+
+def gradient(objective: Objective, starts: Floats, rng: np.random.Generator) -> object:
+    """Quickest where the objective is smooth, in any dimension."""
+    options = {"eps": 1e-6, "ftol": 1e-11, "gtol": 1e-9, "maxls": 10}
+    return optimize.minimize(objective, starts[0], method="L-BFGS-B", bounds=_cube(starts), options=options)
+
+
+def simplex(objective: Objective, starts: Floats, rng: np.random.Generator) -> object:
+    """Copes with kinks and small steps."""
+    start, size = starts[0], 10 ** rng.uniform(-1.5, -0.5)
+    corners = np.vstack((start, start + np.diag(np.where(start < 0.5, size, -size))))
+    options = {"initial_simplex": corners, "adaptive": len(start) > 2, "xatol": 1e-8, "fatol": 1e-8}
+    return optimize.minimize(objective, start, method="Nelder-Mead", bounds=_cube(starts), options=options)
+
+
+def lines(objective: Objective, starts: Floats, rng: np.random.Generator) -> object:
+    """Searches the whole length of one axis after another."""
+    options = {"xtol": 1e-3, "ftol": 1e-4}
+    return optimize.minimize(objective, starts[0], method="Powell", bounds=_cube(starts), options=options)
+
+
+def evolution(objective: Objective, starts: Floats, rng: np.random.Generator) -> object:
+    """Sees past ripples and plateaus."""
+    population = np.vstack((starts, rng.random((5, starts.shape[1]))))
+    seed = int(rng.integers(2**32))
+    return optimize.differential_evolution(objective, _cube(starts), init=population, seed=seed, polish=False, tol=1e-6)

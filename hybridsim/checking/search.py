@@ -1,0 +1,214 @@
+"""The search for runs that break a spec or end in a fault."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from itertools import islice
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from hybridsim.automata import Expr, Model, ModelError
+from hybridsim.automata.expr import TRUE
+from hybridsim.specs import logic
+from hybridsim.specs.asserting import named_specs
+from hybridsim.specs.interface import Floats
+from hybridsim.specs.measuring import Meter
+
+from . import descent, guidance
+from .counterexample import Counterexample
+from .coverage import Coverage
+from .findings import Findings
+from .scenario import Scenario, attempt
+from .shrinking import Shrinker
+from .space import Space
+from .steering import Lead
+
+_MOST_FRONTIER = 6
+
+
+def falsify(
+    model: Model,
+    specs: Mapping[str, Any] | Iterable[Expr | str] | Expr | str | None = None,
+    *,
+    budget: int = 1000,
+    seed: int = 0,
+    params: Mapping[Any, Any] | None = None,
+    hints: Iterable[Mapping[Any, Any]] = (),
+    shrink: bool = True,
+    time_limit: float | None = None,
+    engine: str = "native",
+    progress: Callable[[int], object] | None = None,
+    **settings: Any,
+) -> Findings:
+    """Look for a run that breaks each spec, or ends in a fault, and shrink it to the simplest such run.
+
+    The search varies whatever has a range, except what `params` pins, and the seed of the noise. It makes at most
+    `budget` runs, which all specs share; shrinking takes further ones. `specs` are formulas, text or names, by
+    default the model's. `hints` are sets of parameters to try first. `seed` is that of the search, and `time_limit`
+    is in seconds. `progress` is told the number of runs so far. The other keywords are settings of each run.
+    """
+    if not isinstance(model, Model):
+        raise ModelError(f"falsify takes a Model, got {model!r:.80}; use hybridsim.load or hybridsim.Model")
+    for name, value, least in (("budget", budget, 1), ("seed", seed, 0)):
+        if not isinstance(value, Integral) or isinstance(value, bool) or value < least:
+            raise ModelError(f"{name} must be a whole number from {least} up, got {value!r:.80}")
+    if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit > 0):
+        raise ModelError(f"time_limit must be a positive number of seconds, got {time_limit!r:.80}")
+    wanted = named_specs(model, model.specs if specs is None else specs)
+    if settings or any(model.specs.get(name) is not spec for name, spec in wanted.items()):
+        model = model.replace(specs={**model.specs, **wanted}, **settings)
+    deadline = time.monotonic() + (time_limit or math.inf)
+    base = Scenario(model, model.bind(params).given, model.settings.seed)
+    search = _Search(base, list(wanted), budget, deadline, engine, progress, np.random.default_rng(seed))
+    with suppress(_Done):
+        search.run(hints)
+    return search.findings(shrink=shrink)
+
+
+class _Done(Exception):
+    pass
+
+
+class _Search:
+    def __init__(
+        self,
+        base: Scenario,
+        specs: list[str],
+        budget: int,
+        deadline: float,
+        engine: str,
+        progress: Callable[[int], object] | None,
+        rng: np.random.Generator,
+    ) -> None:
+        self.base, self.specs, self.budget, self.deadline = base, specs, budget, deadline
+        self.engine, self.progress, self.rng = engine, progress, rng
+        self.model = base.model
+        self.space = Space(self.model, base.params)
+        self.coverage = Coverage(self.model)
+        self.runs = self.rejected = self.transitions_fired = 0
+        self.broken: dict[str, Scenario] = {}
+        self.faults: dict[str, Scenario] = {}
+        self.undecided: Counter[str] = Counter()
+        self.leads: list[Lead] = []
+        for name in specs:
+            for first, *others in guidance.guides(self.model, self.model.specs[name]):
+                main = Lead(name, first)
+                self.leads += [main, *(Lead(name, guide, main) for guide in others)]
+
+    def run(self, hints: Iterable[Mapping[Any, Any]]) -> None:
+        space, dimension = self.space, len(self.space.axes)
+        self.visit(space.nominal, self.base.seed)
+        for hint in hints:
+            self.try_out(self.base.changed({**self.model.bind(hint).given, **self.base.params}))
+        if not dimension and not space.noisy:
+            return
+        # Departures of one number come first, since they make the simplest stories.
+        for point in islice(space.extremes(self.rng), self.budget // 5):
+            self.visit(point, self.base.seed)
+        batch = min(20 + 4 * dimension, max(self.budget // 8, 1))
+        while True:
+            for point in space.sample(batch, self.rng):
+                self.visit(point, self.next_seed())
+            # Two runs in three follow leads; the third keeps looking for what they cannot see.
+            until = self.runs + 2 * batch
+            while dimension and self.runs < until and (sloped := [lead for lead in self.leads if lead.has_slope]):
+                self.follow(min(sloped, key=Lead.rank))
+            for point in space.sample(max(0, self.runs - until) // 3, self.rng):
+                self.visit(point, self.next_seed())
+
+    def next_seed(self) -> int:
+        """The model's own seed for the first half of the budget, because a story without a seed is simpler."""
+        fresh = self.space.noisy and (2 * self.runs > self.budget or not self.space.axes)
+        return int(self.rng.integers(1_000_000)) if fresh else self.base.seed
+
+    def follow(self, lead: Lead) -> None:
+        method, starts, runs = lead.plan(self.rng)
+        seed, before, first = starts[0].seed, lead.sightings[0].value, self.runs
+
+        def objective(point: Floats) -> float:
+            meter = self.visit(point, seed, survey=False)
+            if lead not in self.leads:
+                raise descent.Enough
+            return math.inf if meter is None else lead.guide(meter)
+
+        best, _ = descent.minimise(method, objective, np.array([start.point for start in starts]), runs, self.rng)
+        self.visit(best, seed)
+        next((seen for seen in lead.sightings if np.array_equal(seen.point, best)), starts[0]).tried = True
+        lead.learn(before, self.runs - first)
+
+    def visit(self, point: Floats, seed: int, *, survey: bool = True) -> Meter | None:
+        """Run `point`. In a `survey`, or if it fires something new, every lead takes note of it."""
+        known = self.transitions_fired
+        meter = self.try_out(Scenario(self.model, {**self.base.params, **self.space.params(point)}, seed))
+        if meter is not None and (survey or self.transitions_fired > known):
+            for lead in self.leads:
+                lead.note(lead.guide(meter), point, seed)
+        return meter
+
+    def try_out(self, scenario: Scenario) -> Meter | None:
+        """Run `scenario` and judge it by every open spec."""
+        if self.runs >= self.budget or (self.runs and time.monotonic() > self.deadline):
+            raise _Done
+        self.runs += 1
+        if self.progress:
+            self.progress(self.runs)
+        trace = scenario.run(engine=self.engine) if self.runs == 1 else attempt(scenario, self.engine)
+        if trace is None:
+            self.rejected += 1
+            return None
+        if self.coverage.add(trace) or self.runs == 1:
+            self.update_frontier()
+        meter = Meter(trace)
+        self.judge(scenario, meter)
+        return meter
+
+    def judge(self, scenario: Scenario, meter: Meter) -> None:
+        if meter.trace.faulted:
+            self.faults.setdefault(meter.trace.status, scenario)
+        for name in self.specs:
+            if name not in self.broken:
+                holds = logic.holds(meter, meter.structures.node(self.model.specs[name]))
+                self.undecided[name] += holds is None and not meter.trace.faulted
+                if holds is False:
+                    self.broken[name] = scenario
+                    self.leads = [lead for lead in self.leads if lead.goal != name]
+        if len(self.broken) == len(self.specs) and (self.specs or self.faults):
+            raise _Done
+
+    def update_frontier(self) -> None:
+        """Aim at transitions that have never fired although their source mode has been reached."""
+        waiting = self.coverage.never_fired
+        self.transitions_fired = len(self.coverage.fired) - len(waiting)
+        self.leads = [lead for lead in self.leads if isinstance(lead.goal, str) or lead.goal in waiting]
+        aimed = [lead.goal for lead in self.leads if isinstance(lead.goal, tuple)]
+        for automaton, index in waiting:
+            jump = self.model.automata[automaton].transitions[index]
+            reached = jump.source is None or self.coverage.visited[automaton, jump.source]
+            if reached and jump.when is not TRUE and (automaton, index) not in aimed and len(aimed) < _MOST_FRONTIER:
+                aimed.append((automaton, index))
+                self.leads.append(Lead((automaton, index), guidance.towards(automaton, jump)))
+
+    def findings(self, *, shrink: bool) -> Findings:
+        shrinker = Shrinker(self.space, self.engine, self.deadline if shrink else -math.inf, self.rng)
+
+        def example(scenario: Scenario, spec: str | None, status: str | None) -> Counterexample:
+            return Counterexample.of(shrinker.shrink(scenario, spec, status), spec, self.engine)
+
+        broken = {name: example(self.broken[name], name, None) for name in self.specs if name in self.broken}
+        faults = [example(scenario, None, status) for status, scenario in self.faults.items()]
+        return Findings(
+            specs={name: broken.get(name) for name in self.specs},
+            faults=tuple(faults),
+            coverage=self.coverage,
+            varied=(*self.space.ranges, *["seed"] * self.space.noisy),
+            runs=self.runs,
+            shrinking_runs=shrinker.runs,
+            rejected=self.rejected,
+            undecided={name: count for name, count in self.undecided.items() if count},
+        )

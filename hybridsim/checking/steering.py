@@ -1,0 +1,103 @@
+"""Where to spend the next runs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hybridsim.specs.interface import Floats
+
+from . import descent
+from .guidance import Guide
+
+#: The methods that a lead tries in turn, each with whether it starts at the best point so far or at a fresh one,
+#: and with its runs for each dimension.
+_TURNS = (
+    (descent.gradient, True, 8),
+    (descent.simplex, True, 12),
+    (descent.lines, True, 16),
+    (descent.gradient, False, 8),
+    (descent.evolution, True, 40),
+    (descent.gradient, True, 8),
+    (descent.simplex, False, 12),
+    (descent.gradient, False, 8),
+)
+_KEPT = 200
+
+
+@dataclass
+class Sighting:
+    value: float
+    point: Floats
+    seed: int
+    tried: bool = False
+
+
+@dataclass(eq=False)
+class Lead:
+    """One guide, with the best places at which it has been seen.
+
+    It serves the spec named `goal`, or aims to fire the transition (automaton, index). `main` is the lead for
+    which it stands in.
+    """
+
+    goal: str | tuple[str, int]
+    guide: Guide
+    main: Lead | None = None
+    sightings: list[Sighting] = field(default_factory=list)
+    highest: float = -math.inf
+    turns: int = 0
+    #: Runs spent without coming much nearer.
+    wasted: int = 0
+
+    def note(self, value: float, point: Floats, seed: int) -> None:
+        if not math.isfinite(value):
+            return
+        self.highest = max(self.highest, value)
+        if not any(seen.value == value and np.array_equal(seen.point, point) for seen in self.sightings):
+            self.sightings.append(Sighting(value, point, seed))
+            self.sightings.sort(key=lambda seen: seen.value)
+            del self.sightings[_KEPT:]
+
+    @property
+    def has_slope(self) -> bool:
+        # A single sighting may be the only run that reached the mode in question.
+        return len(self.sightings) == 1 or (bool(self.sightings) and not _same(self.sightings[0].value, self.highest))
+
+    @property
+    def on_plateau(self) -> bool:
+        return not self.sightings or (len(self.sightings) > 2 and _same(*(self.sightings[k].value for k in (0, 2))))
+
+    def rank(self) -> tuple[float, float]:
+        """Lowest goes next. Effort is shared evenly, except that stand-ins wait while robustness has a slope."""
+        if isinstance(self.goal, tuple):
+            weight = 3
+        elif self.main is None:
+            weight = 3 if self.on_plateau else 1
+        else:
+            weight = 1 if self.main.on_plateau else 6
+        low = self.sightings[0].value
+        return (self.wasted + 20) * weight, abs(low) / (self.highest - low or 1.0)
+
+    def plan(self, rng: np.random.Generator) -> tuple[descent.Method, list[Sighting], int]:
+        """The next method, where it starts, and how many runs it has."""
+        method, from_best, effort = _TURNS[self.turns % len(_TURNS)]
+        self.turns += 1
+        dimension = len(self.sightings[0].point)
+        starts = self.sightings
+        if not from_best:
+            tried = np.array([seen.point for seen in starts if seen.tried]).reshape(-1, dimension)
+            fresh = [seen for seen in starts if (np.abs(tried - seen.point).max(axis=1) > 0.1).all()]
+            starts = fresh or [starts[rng.integers(len(starts))]]
+        starts[0].tried = True
+        return method, starts[: 8 + dimension], effort * (dimension + 1)
+
+    def learn(self, before: float, runs: int) -> None:
+        after = self.sightings[0].value
+        self.wasted += 1 + (runs // 4 if 0 < after < before / 2 else runs)
+
+
+def _same(a: float, b: float) -> bool:
+    return math.isclose(a, b, rel_tol=1e-9)
