@@ -87,9 +87,13 @@ def _dispatch(argv: list[str]) -> int:
 
 
 def _parse(parser: argparse.ArgumentParser, argv: list[str]) -> argparse.Namespace:
+    # The usual usage line lists every option, and would bury the message under it.
+    places = [(action.metavar or action.dest, action.nargs) for action in parser._actions if not action.option_strings]
+    shown = [f"[{name}]" if count in ("?", "*") else str(name) for name, count in places]
+    parser.usage = " ".join(["%(prog)s", *shown, "[options]"])
     args, unused = parser.parse_known_args(argv)
     if unused and unused[0].startswith("-"):
-        options = [word.strip("[]") for word in parser.format_usage().split() if word.lstrip("[").startswith("--")]
+        options = [option for action in parser._actions for option in action.option_strings]
         parser.error(f"unknown option {unused[0]!r}. {_nearest(unused[0].partition('=')[0], options)}")
     if unused:
         parser.error(f"did not expect {unused[0]!r}. Put quotes around a value that holds spaces")

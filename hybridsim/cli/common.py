@@ -52,7 +52,9 @@ def add_run_arguments(parser: argparse.ArgumentParser, *, seed: bool = True) -> 
     With `seed=False` the command may add a `--seed` that means something else, and `settings` leaves it alone.
     """
     group = parser.add_argument_group("how to run (by default, as the model says)")
-    group.add_argument("--engine", choices=["native", "scipy"], default="native", help="who takes the steps")
+    group.add_argument(
+        "--engine", choices=["native", "scipy"], default="native", help="what takes the steps: compiled code, or SciPy"
+    )
     names = [name for name in _SETTINGS if seed or name != "seed"]
     for name in names:
         kind, metavar, text = _SETTINGS[name]
@@ -66,12 +68,9 @@ def add_json_argument(parser: argparse.ArgumentParser) -> None:
 
 def load_model(args: argparse.Namespace) -> Model:
     """MODEL with its `--input` tables. Pass `values(args)` and `settings(args)` on to whatever runs it."""
-    from hybridsim.files import load
+    from . import table_options
 
-    from . import python_models, table_options
-
-    model = python_models.load(args.model) if python_models.is_source(args.model) else load(args.model)
-    return table_options.apply(model, args)
+    return table_options.load(args)
 
 
 def configured_model(args: argparse.Namespace) -> Model:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from hybridsim.automata import Model, Table
-from hybridsim.automata.expr import TRUE, Expr, const, var, walk
-from hybridsim.automata.parts import ONLY_MODE, Component, Param
+from hybridsim.automata import Model
+from hybridsim.automata.expr import TRUE, Expr, const, var
+from hybridsim.automata.parts import ONLY_MODE, Component
 from hybridsim.automata.printing import show, show_trigger
 
 from . import formulas
@@ -22,35 +22,12 @@ from .wiring import is_plain_wire
 _CARD, _MODE, _EDGE = 72, 50, 38
 
 
-def show_params(params: Iterable[Param], values: Mapping[str, Any]) -> list[str]:
-    """`name = value unit` for each of `params`."""
-    texts, units = {}, {}
-    for param in params:
-        name, value = param.name.rpartition(".")[2], values.get(param.name, param.value)
-        texts[name] = _show_table(value) if isinstance(value, Table) else f"{value:.6g}"
-        units[formulas.array_name(name)] = param.unit
-    sizes = Counter(map(formulas.array_name, texts))
-    return [
-        f"{line} {unit}".rstrip()
-        for array, unit in units.items()
-        for line in formulas.equations(
-            {n: v for n, v in texts.items() if formulas.array_name(n) == array}, " = ", sizes
-        )
-    ]
-
-
-def _show_table(points: Table) -> str:
-    if len(points.x) > 10:
-        return f"{{{len(points.x):,} points}}"
-    return "{" + ", ".join(f"{x:.6g}: {y:.6g}" for x, y in zip(points.x, points.y, strict=True)) + "}"
-
-
 class ClusterBuilder:
     """`anchors[index]` is the id, in the SVG, of the edge or the row that shows that transition."""
 
     def __init__(self, model: Model, part: Component, name: str, overlay: Overlay, full: bool) -> None:
         self.part = part.rewritten(formulas.displayed)
-        self.opaque = _opaque_calls(part)
+        self.opaque = formulas.opaque_calls(part)
         self.scope = model.scope.within(part.name)
         self.sizes = Counter(formulas.array_name(part.local(full_name)) for full_name in part.variables)
         self.name, self.overlay, self.full = name, overlay, full
@@ -116,9 +93,11 @@ class ClusterBuilder:
                 # `Ts = Ts` only ties a part's parameter to the model's own.
                 tied = variable.expr is var(part.local(name))
                 if variable.expr is not None and not tied and not is_plain_wire(part, variable):
-                    exprs[variable.kind][name] = const(values[name]) if name in values else variable.expr
+                    value = values.get(name, variable.expr.value if variable.expr.op == "const" else None)
+                    rounded = variable.expr if value is None else const(float(formulas.show_value(value)))
+                    exprs[variable.kind][name] = rounded
             for caption, items in {
-                "parameters": show_params(part.params.values(), values),
+                "parameters": formulas.show_params(part.params.values(), values),
                 "inputs": self._assign(exprs["input"], " = "),
                 "at the start": self._assign(exprs["state"], " = "),
             }.items():
@@ -208,8 +187,3 @@ class ClusterBuilder:
     def _assign(self, exprs: Mapping[str, Expr], sign: str) -> list[str]:
         texts = {self.part.local(name): show(expr, self.scope) for name, expr in exprs.items()}
         return formulas.equations(texts, sign, self.sizes)
-
-
-def _opaque_calls(part: Component) -> list[str]:
-    nodes = walk(*(expr for _, _, expr in part.expressions()))
-    return list(dict.fromkeys(node.value.name for node in nodes if node.op == "opaque"))

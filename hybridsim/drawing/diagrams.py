@@ -15,8 +15,8 @@ from hybridsim.automata.errors import unknown
 from hybridsim.storage import atomic_write
 
 from . import layout, overlays
-from .clusters import ClusterBuilder, show_params
-from .formulas import packed
+from .clusters import ClusterBuilder
+from .formulas import packed, show_params
 from .markup import lines, stack, text
 from .palette import EVENT, MUTED, WIRE
 from .renderer import render

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
+from typing import Any
 
-from hybridsim.automata.expr import Expr, fold, rebuild, var
+from hybridsim.automata import Table
+from hybridsim.automata.expr import Expr, fold, rebuild, var, walk
+from hybridsim.automata.parts import Component, Param
 
 OPAQUE = "«opaque»"
 # Python code can share subexpressions so heavily that the text would never end.
@@ -32,6 +35,34 @@ def displayed(expr: Expr) -> Expr:
         return rebuild(node, [arg for arg, _ in args]), 1 + sum(size for _, size in args)
 
     return fold(expr, combine)[0]
+
+
+def opaque_calls(part: Component) -> list[str]:
+    """The names of the Python functions that `part` calls."""
+    nodes = walk(*(expr for _, _, expr in part.expressions()))
+    return list(dict.fromkeys(node.value.name for node in nodes if node.op == "opaque"))
+
+
+def show_value(value: float | Table) -> str:
+    if not isinstance(value, Table):
+        # A number that somebody typed is shown whole, and a computed one is rounded.
+        return next((text for digits in range(7, 11) if float(text := f"{value:.{digits}g}") == value), f"{value:.7g}")
+    if len(value.x) > 10:
+        return f"{{{len(value.x):,} points}}"
+    return "{" + ", ".join(f"{show_value(x)}: {show_value(y)}" for x, y in zip(value.x, value.y, strict=True)) + "}"
+
+
+def show_params(params: Iterable[Param], values: Mapping[str, Any]) -> list[str]:
+    """`name = value unit` for each of `params`, with `values` in place of the nominal ones."""
+    arrays: dict[tuple[str, str], dict[str, str]] = {}
+    for param in params:
+        name = param.name.rpartition(".")[2]
+        arrays.setdefault((array_name(name), param.unit), {})[name] = show_value(values.get(param.name, param.value))
+    return [
+        f"{line} {unit}".rstrip()
+        for (array, unit), texts in arrays.items()
+        for line in equations(texts, " = ", {array: len(texts)})
+    ]
 
 
 def array_name(name: str) -> str:

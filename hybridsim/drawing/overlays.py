@@ -74,8 +74,8 @@ def path(trace: Trace, spec: str | None) -> Overlay:
     """The changes of mode, numbered in order, up to the first violation of `spec`, or of any, or else to the end."""
     if spec is not None and spec not in trace.specs:
         raise unknown("spec", spec, trace.specs)
-    verdicts = {name: v for name, v in trace.specs.items() if v.holds is False and spec in (None, name)}
-    ends = [(verdict.t, f"where {name} fails") for name, verdict in verdicts.items() if verdict.t is not None]
+    verdicts = {name: v for name, v in trace.specs.items() if spec in (None, name)}
+    ends = [(v.violation.t, f"where {name} fails") for name, v in verdicts.items() if v.violation]
     end, reason = min(ends, default=(trace.t, f"where the run ends as {trace.status}"))
     events, parts = trace.events, list(trace.model.automata.values())
     count = int(np.searchsorted(events.t, end, side="right"))

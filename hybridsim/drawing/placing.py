@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import json
-import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from .palette import INK
@@ -30,10 +28,6 @@ class Route:
     curve: list[Point]
     tip: Point
     label: Point | None
-
-    @property
-    def length(self) -> float:
-        return sum(math.dist(*ends) for ends in pairwise(self.curve[::3]))
 
     def attributes(self, shift: Point) -> Attributes:
         pos = "e," + " ".join(position(point, shift) for point in (self.tip, *self.curve))
@@ -66,7 +60,8 @@ class Question:
         threaded: bool = False,
         **attributes: str,
     ) -> None:
-        self.graph = new_graph(**attributes)
+        # The engine is always named, or a graph would get that of the one before it.
+        self.graph = new_graph(**{"layout": "dot", **attributes})
         self._count = len(edges)
         self._rank = {name: k for k, name in enumerate(order or nodes)}
         for name in self._rank:
@@ -107,7 +102,10 @@ class Question:
                 route.label = centre = nodes[f"label{k}"]
                 route.curve = [*curve(first, _points(first["pos"], origin)), centre, centre, *route.curve]
             routes.append(route)
-        return Placed(right - left, top - bottom, nodes, routes)
+        # Graphviz leaves out of its bounds the label of an edge that runs along the top row.
+        labels = [link for link in links.values() if "lp" in link]
+        tops = [_points(link["lp"], origin)[0][1] + 7.5 * link["label"].count("<font") for link in labels]
+        return Placed(right - left, max([top - bottom, *tops]), nodes, routes)
 
 
 def place(groups: Sequence[Sequence[Question]]) -> list[list[Placed]]:

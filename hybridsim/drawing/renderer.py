@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import shutil
 import subprocess
 from contextlib import suppress
-from importlib import metadata
 from pathlib import Path
 
 from hybridsim.automata import HybridsimError
@@ -30,7 +30,10 @@ def render(source: str, form: str, *, placed: bool = False) -> bytes:
     return done.stdout
 
 
+@functools.cache
 def _program() -> str:
+    from importlib import metadata
+
     # An environment need not be on PATH, so ask the package where its program went.
     with suppress(metadata.PackageNotFoundError):
         for file in metadata.files(_PROGRAM) or ():

@@ -1,0 +1,85 @@
+"""A run's results as HTML. Users' text enters through `escape` alone."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from typing import TYPE_CHECKING
+
+from hybridsim.automata import Model
+from hybridsim.automata.printing import show
+
+from . import outcome
+from .formulas import displayed
+
+if TYPE_CHECKING:
+    from hybridsim.traces import Trace
+
+_TONES = {"holds": "good", "proved": "good", "fails": "bad", "refuted": "bad"}
+_MOST_REMARKS = 200
+
+
+def number(value: float | None) -> str:
+    return "" if value is None else "undefined" if math.isnan(value) else f"{value + 0.0:.6g}"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], name: str = "") -> str:
+    """Cells are HTML already. A column with nothing in it is left out, and so is a table with no rows."""
+    body = list(rows)
+    used = [k for k in range(len(header)) if any(row[k] for row in body)]
+    head = "".join(f"<th>{header[k]}</th>" for k in used)
+    cells = "".join("<tr>" + "".join(f"<td>{row[k]}</td>" for k in used) + "</tr>" for row in body)
+    return f'<table class="{name}"><thead><tr>{head}</tr></thead><tbody>{cells}</tbody></table>' if body else ""
+
+
+def moment(start: float, end: float, label: str) -> str:
+    """A button that takes the plots to a stretch of time."""
+    return f'<button class="moment" data-start="{float(start)!r}" data-end="{float(end)!r}">{escape(label)}</button>'
+
+
+def verdicts(model: Model, trace: Trace | None, findings: Mapping[str, tuple[str, str]] | None, *, links: bool) -> str:
+    """One row a spec: from `findings` if there are any, else from `trace`."""
+    judged = trace.specs if trace is not None else {}
+    said = findings or {name: (outcome.word(v), outcome.explanation(v)) for name, v in judged.items()}
+    rows = []
+    for name, (word, explanation) in said.items():
+        verdict = judged.get(name)
+        formula = (
+            f"<code>{escape(show(displayed(model.specs[name]), model.scope))}</code>" if name in model.specs else ""
+        )
+        finding = escape(explanation)
+        if links and verdict is not None and verdict.violation is not None:
+            finding += " " + moment(*verdict.violation.intervals[0], "show")
+        badge = f'<span class="badge {_TONES.get(word, "open")}">{escape(word)}</span>'
+        robustness = "" if findings or verdict is None else number(outcome.margin(verdict))
+        rows.append((badge, f"<b>{escape(name)}</b>", formula, robustness, finding))
+    return table(("Verdict", "Spec", "Formula", "Robustness", "Finding"), rows, "verdicts")
+
+
+def remarks(trace: Trace, *, links: bool) -> str:
+    """Warnings, sliding intervals and a script's actions."""
+    found = outcome.remarks(trace) + [outcome.Remark("script", a.t, a.t, a.text) for a in trace.actions]
+    rows = []
+    for remark in found[:_MOST_REMARKS]:
+        when = outcome.span_text(trace, remark)
+        badge = f'<span class="badge open">{remark.kind}</span>'
+        rows.append((badge, moment(remark.start, remark.end, when) if links else escape(when), escape(remark.message)))
+    if len(found) > _MOST_REMARKS:
+        rows.append(("", "", f"and {len(found) - _MOST_REMARKS:,} more"))
+    return table(("Remark", "When", "What"), rows, "remarks")
+
+
+def metrics(trace: Trace) -> str:
+    return table(("Metric", "Value"), ((escape(name), number(value)) for name, value in trace.metrics.items()))
+
+
+def modes(trace: Trace) -> str:
+    moded = [name for name, part in trace.model.automata.items() if len(part.modes) > 1]
+    rows = ((escape(name), escape(trace.modes[name]), f"{trace.switches[name]:,}") for name in moded)
+    return table(("Automaton", "Last mode", "Switches"), rows)
+
+
+def final_values(trace: Trace) -> str:
+    states = [(name, v.unit) for name, v in trace.model.variables.items() if v.kind == "state" and name in trace.final]
+    return table(("State", "At the end", "Unit"), ((escape(n), number(trace.final[n]), escape(u)) for n, u in states))

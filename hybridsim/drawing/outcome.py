@@ -1,0 +1,65 @@
+"""A run's outcome in words, for the terminal, the report and Jupyter alike."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from hybridsim.specs import Verdict
+    from hybridsim.traces import Trace
+
+
+class Remark(NamedTuple):
+    """A warning or a stretch of sliding."""
+
+    kind: str
+    start: float
+    end: float
+    message: str
+
+
+def time_text(trace: Trace, time: float) -> str:
+    return f"{time:.8g} {trace.model.time_unit}".rstrip()
+
+
+def ending(trace: Trace) -> str:
+    """`completed at t = 100 s`."""
+    return f"{trace.status} at t = {time_text(trace, trace.t)}"
+
+
+def word(verdict: Verdict) -> str:
+    return "undecided" if verdict.holds is None else "holds" if verdict.holds else "fails"
+
+
+def margin(verdict: Verdict) -> float | None:
+    """The robustness, unless modes alone decide and it is infinite."""
+    return verdict.robustness if math.isfinite(verdict.robustness) else None
+
+
+def explanation(verdict: Verdict) -> str:
+    """Where it first fails, or why the run does not tell."""
+    return "; ".join(str(part) for part in (verdict.violation, verdict.note) if part)
+
+
+def remarks(trace: Trace) -> list[Remark]:
+    """Warnings and sliding intervals, in order of time."""
+    found = [Remark("warning", notice.t, notice.t, notice.message) for notice in trace.warnings]
+    found += [Remark("sliding", slide.start, slide.end, slide.message) for slide in trace.slides]
+    return sorted(found, key=lambda remark: remark.start)
+
+
+def span_text(trace: Trace, remark: Remark) -> str:
+    start = "" if remark.start == remark.end else f"{remark.start:.8g} to "
+    return f"t = {start}{time_text(trace, remark.end)}"
+
+
+def violations(trace: Trace) -> dict[str, tuple[tuple[float, float], ...]]:
+    """The stretches of time in which each spec that fails does so."""
+    return {name: verdict.violation.intervals for name, verdict in trace.specs.items() if verdict.violation}
+
+
+def culprits(trace: Trace) -> list[str]:
+    """The variables of the specs that fail."""
+    named = (name for verdict in trace.specs.values() if verdict.violation for name in verdict.violation.values)
+    return [name for name in named if name in trace.model.variables]

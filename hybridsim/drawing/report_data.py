@@ -1,0 +1,111 @@
+"""What the report's script needs to draw a run: a description, and long arrays packed as text."""
+
+from __future__ import annotations
+
+import base64
+import zlib
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hybridsim.automata.printing import show_trigger
+
+from . import outcome
+from .curves import lanes, points, thinned
+from .formulas import displayed
+from .palette import LINES, mode_colour
+from .panels import Panel, Quantity, Signals, choose_automata, choose_panels
+
+if TYPE_CHECKING:
+    from hybridsim.automata import Model
+    from hybridsim.traces import Trace
+
+#: A curve with more points than four times this is thinned before it is written, and so are more visits than this.
+COLUMNS = 300_000
+MOST_EVENTS = 1_000_000
+
+
+class _Arrays:
+    """Little-endian arrays, each stored once. Their bytes are grouped by significance, which compresses far better."""
+
+    def __init__(self) -> None:
+        self.packed: dict[tuple[str, str], int] = {}
+
+    def add(self, values: ArrayLike, kind: str) -> int:
+        array = np.ascontiguousarray(values, dtype="<" + kind)
+        planes = array.view(np.uint8).reshape(-1, array.itemsize).T.tobytes()
+        return self.packed.setdefault((kind, base64.b64encode(zlib.compress(planes, 3)).decode()), len(self.packed))
+
+
+def describe(trace: Trace, asked: Iterable[Signals], anchors: list[dict[int, str]]) -> dict[str, Any]:
+    """Plain JSON data, in which a number under `t`, `y`, `starts` and the like is a position in `arrays`."""
+    arrays = _Arrays()
+    panels = choose_panels(trace.model, asked, also=outcome.culprits(trace))
+    return {
+        "end": trace.t,
+        "timeUnit": trace.model.time_unit,
+        "panels": [
+            {"unit": panel.unit, "curves": [_curve(trace, panel, q, arrays) for q in panel.quantities]}
+            for panel in panels
+        ],
+        "strips": [
+            {"name": name, "lanes": _lanes(trace, name, arrays)} for name in choose_automata(trace, panels, None)
+        ],
+        "violations": [{"name": name, "spans": spans} for name, spans in outcome.violations(trace).items()],
+        "slides": [(slide.start, slide.end) for slide in trace.slides],
+        "actions": [action.t for action in trace.actions],
+        "automata": _automata(trace.model, anchors),
+        "events": _events(trace, arrays),
+        "arrays": list(arrays.packed),
+    }
+
+
+def _curve(trace: Trace, panel: Panel, quantity: Quantity, arrays: _Arrays) -> dict[str, Any]:
+    t, y = thinned(*points(trace, quantity.expr), COLUMNS)
+    low, high = np.nan_to_num([np.fmin.reduce(y), np.fmax.reduce(y)]).tolist()
+    # Single precision halves the file, and loses nothing visible once the distance from zero is taken out.
+    offset = min(max(0.0, low), high)
+    kind = "f4" if 1e-30 < high - low < 1e30 else "f8"
+    return {
+        "label": panel.legend(quantity),
+        "colour": LINES[panel.quantities.index(quantity) % len(LINES)],
+        "offset": offset,
+        "t": arrays.add(t, "f8"),
+        "y": arrays.add(y - offset, kind),
+    }
+
+
+def _lanes(trace: Trace, automaton: str, arrays: _Arrays) -> list[dict[str, Any]]:
+    every = lanes(trace, automaton)
+    shown = [lane for lane in every if len(lane.starts) or len(every) <= 4]
+    shown = [lane.merged(trace.t / COLUMNS) if len(lane.starts) > COLUMNS else lane for lane in shown]
+    return [
+        {"mode": s.mode, "colour": s.colour, "starts": arrays.add(s.starts, "f8"), "ends": arrays.add(s.ends, "f8")}
+        for s in shown
+    ]
+
+
+def _automata(model: Model, anchors: list[dict[int, str]]) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": name,
+            "modes": [{"name": mode, "colour": mode_colour(k, len(part.modes))} for k, mode in enumerate(part.modes)],
+            "transitions": [
+                {"trigger": show_trigger(jump, model.scope.within(name)), "anchor": ids[index]}
+                for index, jump in enumerate(part.rewritten(displayed).transitions)
+            ],
+        }
+        for (name, part), ids in zip(model.automata.items(), anchors, strict=True)
+    ]
+
+
+def _events(trace: Trace, arrays: _Arrays) -> dict[str, Any]:
+    """Of too many events, the changes of mode are kept before the others, and the earlier before the later."""
+    events = trace.events
+    kept = np.sort(np.argsort(events.source == events.target, kind="stable")[:MOST_EVENTS])
+    columns = {
+        name: arrays.add(getattr(events, name)[kept], "i4") for name in ("automaton", "index", "source", "target")
+    }
+    return {"total": len(events), "t": arrays.add(events.t[kept], "f8"), **columns}
