@@ -1,0 +1,125 @@
+"""Attempts to prove one claim, from the cheapest to the strongest."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from contextlib import suppress
+
+from hybridsim.automata.expr import Expr, var
+from hybridsim.automata.printing import show
+
+from .budget import Budget, Undecided
+from .claims import Claim
+from .induction import Cube, Induction
+from .lemmas import guesses
+from .logic import leaves
+from .motion import Motion
+from .results import Gap
+from .smt import Solver
+from .system import Cone, System, anchor, cones, sources
+from .wording import describe, example, shown, spelled_out, transition_name
+
+#: How deep the guesses go, and whether products are exact.
+STRENGTHS = ((0, False), (1, False), (0, True), (2, False), (2, True))
+_MAX_SHOWN = 14
+
+
+class Attempts:
+    """What is known so far about `claim`. The model's `others` claims serve as guesses at lemmas."""
+
+    def __init__(self, motion: Motion, claim: Claim, others: Sequence[Expr]) -> None:
+        self.motion, self.machine, self.claim, self.others = motion, motion.machine, claim, others
+        self.text = show(claim.written, self.machine.model.scope)
+        #: Once it is proved, the states that the invariant excludes.
+        self.excluded: list[str] | None = None
+        self.gap: Gap | None = None
+        #: Why the last attempt ended without an answer, if it did.
+        self.obstacle = ""
+        #: Parameters and initial values from z3's examples, with which a run might break the claim.
+        self.hints: list[dict[str, float]] = []
+        self._nonlinear = False
+
+    @property
+    def open(self) -> bool:
+        return self.excluded is None and self.claim.holds is not None
+
+    def attempt(self, depth: int, exact: bool, budget: Budget) -> None:
+        if self.claim.holds is None or (exact and not self._nonlinear):
+            return
+        try:
+            found = cones(self.machine, self.claim.holds)
+            for cone in [*found[:-1][:3], found[-1]]:
+                if self.open:
+                    self._attempt_in(cone, depth, Solver(self.machine, budget, exact=exact))
+        except Undecided as obstacle:
+            self.obstacle = str(obstacle)
+
+    def _attempt_in(self, cone: Cone, depth: int, solver: Solver) -> None:
+        holds = self.claim.holds
+        assert holds is not None
+        extra = guesses(self.motion, cone, holds, self.others, depth) if depth else []
+        try:
+            induction = Induction(System(self.motion, cone, [holds, *extra]), solver)
+            path = induction.reach(self.claim.broken())
+        finally:
+            self._nonlinear |= solver.nonlinear
+        if path is not None:
+            with suppress(Undecided):
+                self._learn_from(induction, path)
+        elif induction.is_inductive():
+            self.excluded = [describe(self.machine, induction.formula(cube)) for cube in induction.excluded]
+        else:
+            raise Undecided("the invariant that was found failed its check; please report this model")
+
+    def _learn_from(self, induction: Induction, path: list[Cube]) -> None:
+        """Take hints from each step of a path that seems to break the claim, and the gap from the step that does."""
+        machine, solver, system = self.machine, induction.solver, induction.system
+        assert self.claim.holds is not None
+        quantities = self._quantities(system)
+        asked = spelled_out(machine, quantities)
+        starts, settings = self._free(solver)
+        for expr in [
+            *starts.values(),
+            *settings.values(),
+            *system.round.fires.values(),
+            *map(machine.initially, asked),
+        ]:
+            solver.term(expr)
+        for step, expr in itertools.product(system.steps, asked):
+            solver.term(step.after(expr))
+        induction.restart(path[0])
+        first = {name: solver.value(expr) for name, expr in {**starts, **settings}.items()}
+        hints = [first]
+        gap = Gap(self.text, "start", (), example(solver, machine, quantities, machine.initially), {})
+        for before, after in itertools.pairwise(path):
+            step = system.steps[induction.replay(before, after)]
+            hints.append({**first, **{name: solver.value(expr) for name, expr in settings.items()}})
+            if solver.value(self.claim.holds):
+                firing = [
+                    jump for jump, fires in system.round.fires.items() if step.name == "round" and solver.value(fires)
+                ]
+                values = (example(solver, machine, quantities, change) for change in (None, step.after))
+                gap = Gap(self.text, step.name, tuple(transition_name(machine.model, j) for j in firing), *values)
+        self.gap, self.obstacle = gap, ""
+        self.hints += [hint for hint in reversed(hints) if hint]
+
+    def _quantities(self, system: System) -> dict[str, Expr]:
+        """What the claim reads, then what moves that, then what the guards read."""
+        machine, holds = self.machine, self.claim.holds
+        assert holds is not None
+        modes = [anchor(machine, name) for name in system.cone.automata]
+        moving = [expr for leaf in leaves(holds) for expr in sources(machine, leaf)]
+        found = shown(machine, holds, *modes) | shown(machine, *moving, *(jump.when for jump in system.round.fires))
+        return dict(itertools.islice(found.items(), _MAX_SHOWN))
+
+    def _free(self, solver: Solver) -> tuple[dict[str, Expr], dict[str, Expr]]:
+        """The initial values and the parameters that have a range and played a part."""
+        model, starts, settings = self.machine.model, {}, {}
+        lookups = {node.value: node for node in solver.expressions if node.op == "lookup"}
+        for name in model.ranges:
+            if name in lookups:
+                settings[name] = lookups[name]
+            elif var(name) in solver.expressions:
+                (starts if name in model.variables else settings)[name] = self.machine.initially(var(name))
+        return starts, settings

@@ -1,0 +1,202 @@
+"""The search for an inductive invariant, made of a given set of conditions.
+
+The method is Bradley's, of "SAT-Based Model Checking without Unrolling", on states that are known only by which of the
+conditions hold in them. A path that it finds may therefore be one that no run takes; an invariant is always true.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+from collections.abc import Iterator
+
+from hybridsim.automata.expr import Expr
+
+from .budget import Undecided
+from .logic import conj, negate
+from .smt import Solver, Term
+from .system import System
+
+#: A set of states: k + 1 says that condition k holds in them, and −(k + 1) that it does not.
+Cube = tuple[int, ...]
+
+
+class Induction:
+    """It keeps what it learns, so that each question about one system makes the next easier.
+
+    Frame k holds every state that k steps can reach. `frames[k]` lists cubes that are outside it and not known to be
+    outside the next, and `excluded` those that no number of steps can reach.
+    """
+
+    def __init__(self, system: System, solver: Solver) -> None:
+        self.system, self.solver = system, solver
+        self._now: dict[int, Term] = {}
+        self._next: dict[int, Term] = {}
+        steps = [[solver.term(step.condition)] for step in system.steps]
+        start = [solver.term(system.start)]
+        for k, condition in enumerate(system.conditions, 1):
+            now, next_ = solver.literal(), solver.literal()
+            self._now[k], self._now[-k] = now, solver.negated(now)
+            self._next[k], self._next[-k] = next_, solver.negated(next_)
+            solver.add(now == solver.term(condition))
+            start.append(now == solver.term(system.machine.initially(condition)))
+            for terms, step in zip(steps, system.steps, strict=True):
+                terms.append(next_ == solver.term(step.after(condition)))
+        self._steps = [solver.switch(solver.all(terms)) for terms in steps]
+        self._step = solver.switch(solver.any(self._steps))
+        self._switches = [solver.switch(solver.all(start)), solver.literal()]
+        self._frames: list[list[Cube]] = [[], []]
+        self._known = solver.literal()
+        self.excluded: list[Cube] = []
+        #: Each cube that was reached, with the one before it.
+        self._reached: dict[Cube, Cube | None] = {}
+        self._reached_terms: list[Term] = []
+
+    def reach(self, target: Expr) -> list[Cube] | None:
+        """A path from the start to a state in which `target` can hold, or None if there is no such state."""
+        solver = self.solver
+        wanted = solver.switch(solver.term(target))
+        if self._reached and solver.check([wanted, solver.switch(solver.any(self._reached_terms))]):
+            return self._path(self._cube())
+        while solver.check([self._known, wanted]):
+            while solver.check([*self._frame(len(self._frames) - 1), wanted]):
+                if not self._block(cube := self._cube()):
+                    return self._path(cube)
+            self._extend()
+        return None
+
+    def is_inductive(self) -> bool:
+        """Check from the definition that no excluded state is a first state, or follows one that is not excluded."""
+        solver = self.solver
+        now, next_ = (
+            [solver.all([side[k] for k in cube]) for cube in self.excluded] for side in (self._now, self._next)
+        )
+        outside = solver.switch(solver.negated(solver.any(now)))
+        return not solver.check([self._switches[0], solver.switch(solver.any(now))]) and not solver.check(
+            [outside, self._step, solver.switch(solver.any(next_))]
+        )
+
+    def formula(self, cube: Cube) -> Expr:
+        conditions = self.system.conditions
+        return conj(*(conditions[k - 1] if k > 0 else negate(conditions[-k - 1]) for k in cube))
+
+    def invariant(self) -> Expr:
+        """What has been shown of every state."""
+        return conj(*(negate(self.formula(cube)) for cube in self.excluded))
+
+    def replay(self, before: Cube, after: Cube) -> int:
+        """Which step leads from one cube of a path to the next. The solver then has an example of it."""
+        self._find([self._step, *(self._now[k] for k in before), *(self._next[k] for k in after)])
+        return next(k for k, step in enumerate(self._steps) if self.solver.holds(step))
+
+    def restart(self, first: Cube) -> None:
+        """Make the solver's example a first state in the first cube of a path."""
+        self._find([self._switches[0], *(self._now[k] for k in first)])
+
+    def _find(self, assumptions: list[Term]) -> None:
+        if not self.solver.check(assumptions):
+            raise Undecided("an example turned out to rest on a wrong value of a function")
+
+    def _frame(self, level: int) -> list[Term]:
+        return [self._known, *(self._switches[level:] if level else self._switches[:1])]
+
+    def _cube(self) -> Cube:
+        return tuple(k if self.solver.holds(self._now[k]) else -k for k in range(1, len(self.system.conditions) + 1))
+
+    def _path(self, last: Cube) -> list[Cube]:
+        path = [last]
+        while (before := self._reached[path[-1]]) is not None:
+            path.append(before)
+        return path[::-1]
+
+    def _starts_in(self, cube: Cube) -> bool:
+        return self.solver.check([self._switches[0], *(self._now[k] for k in cube)])
+
+    def _block(self, target: Cube) -> bool:
+        """Show that `target` is outside the last frame, or else record a path to it."""
+        top, order = len(self._frames) - 1, itertools.count(0, -1)
+        leads_to: dict[Cube, Cube] = {}
+        tasks = [(top, next(order), target)]
+        while tasks:
+            level, _, cube = heapq.heappop(tasks)
+            if cube in self._reached or self._starts_in(cube):
+                self._record(cube, leads_to)
+                return False
+            if not any(set(cube).issuperset(known) for frame in self._frames[level:] for known in frame):
+                if (reason := self._unentered(cube, level)) is None:
+                    before = self._cube()
+                    if before != target:
+                        leads_to.setdefault(before, cube)
+                    heapq.heappush(tasks, (level - 1, next(order), before))
+                    heapq.heappush(tasks, (level, next(order), cube))
+                    continue
+                level = self._learn(self._widened(reason, level), level)
+            if level < top:
+                heapq.heappush(tasks, (level + 1, next(order), cube))
+        return True
+
+    def _record(self, first: Cube, leads_to: dict[Cube, Cube]) -> None:
+        before: Cube | None = None
+        cube: Cube | None = first
+        while cube is not None:
+            if cube not in self._reached:
+                self._reached[cube] = before
+                self._reached_terms.append(self.solver.all([self._now[k] for k in cube]))
+            before, cube = cube, leads_to.get(cube)
+
+    def _outside(self, cube: Cube, switch: Term) -> None:
+        self.solver.add(self.solver.any([self.solver.negated(switch), *(self._now[-k] for k in cube)]))
+
+    def _unentered(self, cube: Cube, level: int) -> Cube | None:
+        """If no step enters `cube` from the frame before `level`, a part of it that suffices and has no first state."""
+        solver = self.solver
+        self._outside(cube, switch := solver.literal())
+        if solver.check([*self._frame(level - 1), switch, self._step, *(self._next[k] for k in cube)]):
+            return None
+        core = solver.core()
+        solver.add(solver.negated(switch))
+        part = tuple(k for k in cube if self._next[k].get_id() in core)
+        if part == cube or not self._starts_in(part):
+            return part
+        if self._starts_in(cube):
+            raise Undecided("z3 gave two answers to one question")
+        core |= solver.core()
+        return tuple(k for k in cube if k in part or self._now[k].get_id() in core)
+
+    def _widened(self, cube: Cube, level: int) -> Cube:
+        """Leave out every condition that is not needed, the last first."""
+        for k in reversed(cube):
+            fewer = tuple(other for other in cube if other != k)
+            if k in cube and fewer and not self._starts_in(fewer):
+                cube = self._unentered(fewer, level) or cube
+        return cube
+
+    def _learn(self, cube: Cube, level: int) -> int:
+        while level < len(self._frames) - 1 and self._unentered(cube, level + 1) is not None:
+            level += 1
+        for frame in self._frames[1 : level + 1]:
+            frame[:] = [known for known in frame if not set(known).issuperset(cube)]
+        self._frames[level].append(cube)
+        self._outside(cube, self._switches[level])
+        return level
+
+    def _extend(self) -> None:
+        """Add a frame and carry lemmas forward. When two frames agree, they are an invariant."""
+        self._frames.append([])
+        self._switches.append(self.solver.literal())
+        for level in range(1, len(self._frames) - 1):
+            for cube in list(self._carried(level)):
+                self._frames[level].remove(cube)
+                self._frames[level + 1].append(cube)
+                self._outside(cube, self._switches[level + 1])
+            if not self._frames[level]:
+                for cube in itertools.chain(*self._frames[level:]):
+                    self.excluded.append(cube)
+                    self._outside(cube, self._known)
+                del self._frames[level + 1 :], self._switches[level + 1 :]
+                return
+
+    def _carried(self, level: int) -> Iterator[Cube]:
+        for cube in self._frames[level]:
+            if not self.solver.check([*self._frame(level), self._step, *(self._next[k] for k in cube)]):
+                yield cube

@@ -1,0 +1,101 @@
+"""What z3 is told about the functions that it lacks, and about products when it is not to multiply."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from typing import Any
+
+import z3
+
+from hybridsim.automata.expr import Expr
+
+from .ranges import RISING, End, Ranges, Span, enclosure
+
+#: A term of z3.
+Term = Any
+#: The functions whose values can be looked up where an example needs them.
+TABULATED = frozenset({*RISING, "sin", "cos"})
+#: Each application of a rising function is compared with this many earlier ones.
+_NEIGHBOURS = 12
+_CLOSE_ENOUGH = 1e-6
+
+
+def numeral(value: End, context: z3.Context) -> Term:
+    return z3.RealVal(str(Fraction(value)), context)
+
+
+class Laws:
+    def __init__(self, ranges: Ranges, context: z3.Context, *, exact: bool) -> None:
+        self.ranges, self.context, self.exact = ranges, context, exact
+        self._applications: dict[str, list[tuple[Term, Term]]] = {}
+
+    def of(self, node: Expr, args: list[Term], result: Term) -> Iterator[Term]:
+        """What holds of `result`, which stands for `node` on `args`."""
+        op = node.op
+        if op == "mul":
+            yield from self._product(node.args, args, result)
+        elif op == "div":
+            yield z3.Implies(args[1] != 0, z3.And(*self._product((node, node.args[1]), [result, args[1]], args[0])))
+        elif op == "pow":
+            yield z3.Implies(args[0] > 0, result > 0)
+            yield z3.Implies(z3.And(args[0] == 0, args[1] > 0), result == 0)
+            yield z3.Implies(z3.And(args[0] > 0, args[1] > 0), (args[0] <= 1) == (result <= 1))
+        elif op in RISING:
+            yield from self._rising(op, args[0], result)
+        if op == "exp":
+            yield z3.And(result > 0, result >= 1 + args[0])
+        if op == "sqrt":
+            root = result * result == args[0] if self.exact else (result == 0) == (args[0] == 0)
+            yield z3.Implies(args[0] >= 0, root)
+        if op in TABULATED:
+            self._applications.setdefault(op, []).append((args[0], result))
+
+    def _product(self, nodes: Sequence[Expr], factors: Sequence[Term], result: Term) -> Iterator[Term]:
+        a, b = factors
+        if self.exact:
+            yield result == a * b
+        yield (result == 0) == z3.Or(a == 0, b == 0)
+        yield (result > 0) == z3.Or(z3.And(a > 0, b > 0), z3.And(a < 0, b < 0))
+        # A factor's bounds scale with the other factor. This decides most flows with an uncertain coefficient.
+        for node, other in zip(nodes, (b, a), strict=True):
+            for end, side in zip(self.ranges(node), (1, -1), strict=True):
+                if not isinstance(end, float) and end:
+                    excess = side * (result - numeral(end, self.context) * other)
+                    yield z3.If(other >= 0, excess >= 0, excess <= 0)
+
+    def _rising(self, op: str, x: Term, y: Term) -> Iterator[Term]:
+        anchor = numeral(RISING[op].at, self.context), numeral(RISING[op].gives, self.context)
+        for other, value in [anchor, *self._applications.get(op, [])[-_NEIGHBOURS:]]:
+            ordered = z3.And((x < other) == (y < value), (x > other) == (y > value))
+            yield z3.Implies(z3.And(self._inside(op, x), self._inside(op, other)), ordered)
+
+    def _inside(self, op: str, x: Term) -> Term:
+        ends = zip(RISING[op].domain, (operator.gt, operator.lt), strict=True)
+        bounds = [within(x, numeral(end, self.context)) for end, within in ends if not isinstance(end, float)]
+        return z3.And(*bounds, self.context)
+
+    def corrections(self, value: Callable[[Term], Fraction]) -> list[tuple[Term, Term]]:
+        """For each function with a wrong `value`: that its argument is about as it is, and a law against the value."""
+        found = []
+        for op, applications in self._applications.items():
+            domain = RISING[op].domain if op in RISING else Span()
+            for x, y in applications:
+                if abs(at := value(x)) > 1e300 or not domain.low < (at := Fraction(f"{float(at):.9g}")) < domain.high:
+                    continue
+                true = enclosure(getattr(math, op), at)
+                if isinstance(true.low, float) or abs(value(y) - true.low) <= _CLOSE_ENOUGH * (1 + abs(true.low)):
+                    continue
+                if (op in RISING and abs(at) < 0.999 * domain.high) or (op not in RISING and abs(at) < 1e3):
+                    found.append((x == numeral(at, self.context), self._through(op, x, y, at, true)))
+        return found
+
+    def _through(self, op: str, x: Term, y: Term, at: Fraction, true: Span) -> Term:
+        """What follows for y = op(x) from its value at one point."""
+        point, low, high = (numeral(number, self.context) for number in (at, *true))
+        if op in RISING:
+            return z3.Implies(self._inside(op, x), z3.And(z3.Or(x < point, y >= low), z3.Or(x > point, y <= high)))
+        distance = z3.If(x >= point, x - point, point - x)
+        return z3.And(y >= low - distance, y <= high + distance)

@@ -1,0 +1,252 @@
+"""What moves while time passes, how fast, and how a condition reads on a boundary."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Literal
+
+import networkx as nx
+
+from hybridsim.automata.expr import COMPARISONS, FALSE, ONE, TRUE, ZERO, Expr, fold, rebuild, t, var
+
+from .budget import Budget, Undecided
+from .calculus import derivative, may_jump_anywhere
+from .logic import (
+    Change,
+    Pair,
+    any_flag,
+    any_one_of,
+    any_real,
+    changing,
+    choose,
+    conj,
+    disj,
+    implies,
+    in_mode,
+    is_condition,
+    kind,
+    leaves,
+    negate,
+)
+from .machine import Jump, Machine, drawn
+from .smt import Solver
+
+#: For each mode in which an automaton may slide, each pair of a way in and a way out that can hold together.
+_Turns = dict[str, list[tuple[Jump, Jump]]]
+_TIMERS = {"time": ONE, "age": ONE, "stay": ONE, "wait": -ONE}
+
+
+class Motion:
+    def __init__(self, machine: Machine, budget: Budget) -> None:
+        self.machine, self.budget = machine, budget
+        self._moving: dict[Expr, Expr] = {}
+        self._drifting: dict[Expr, Expr] = {}
+        self._turns: dict[str, _Turns] = {}
+        self._leaders: dict[str, bool] = {}
+
+    def flows(self, leaf: Expr) -> bool:
+        """Whether `leaf` flows in any mode."""
+        return kind(leaf) in _TIMERS or (leaf.op == "var" and leaf.value in self.machine.flows)
+
+    def moving(self, expr: Expr) -> Expr:
+        """The condition, on modes, without which `expr` stays as it is while time passes."""
+        return fold(expr, lambda node, args: disj(*args) if args else self._leaf_moving(node), self._moving)
+
+    def drifting(self, expr: Expr) -> Expr:
+        """The same for a number, not counting its jumps."""
+
+        def combine(node: Expr, args: list[Expr]) -> Expr:
+            if is_condition(node) or node.op == "floor":
+                return FALSE
+            return disj(*args) if args else self._leaf_moving(node)
+
+        return fold(expr, combine, self._drifting)
+
+    def _leaf_moving(self, leaf: Expr) -> Expr:
+        if leaf.op != "var" or not self.flows(leaf):
+            return TRUE if self.flows(leaf) else FALSE
+        owner, modes = leaf.value.partition(".")[0], set(self.machine.flows[leaf.value])
+        if modes & self.sliding(owner).keys():
+            modes |= self.sliding(owner).keys()
+        every = self.machine.modes(owner)
+        return TRUE if len(modes) == len(every) else disj(*(in_mode(owner, mode) for mode in every if mode in modes))
+
+    def rate(self, leaf: Expr) -> Expr:
+        """The derivative of `leaf` in the current mode."""
+        if leaf.op != "var":
+            return _TIMERS.get(kind(leaf), ZERO)
+        owner, flows = leaf.value.partition(".")[0], self.machine.flows.get(leaf.value, {})
+        if not flows:
+            return ZERO
+        *others, last = self.machine.modes(owner)
+        result = flows.get(last, ZERO)
+        for mode in others:
+            result = choose(in_mode(owner, mode), flows.get(mode, ZERO), result)
+        return result
+
+    def slope(self, sides: Pair) -> Expr | None:
+        """The rate at which the first side gains on the second in the current modes, if it is known."""
+        return derivative(Expr("sub", sides), self.rate)
+
+    def may_be(self, condition: Expr) -> Expr:
+        """A condition on rates, for one of the flows that a slide mixes. It holds where the rates are undefined.
+
+        If a mixture has a positive rate, so has one of its parts. That is why no weights are needed.
+        """
+        return Reading(self)(self._blurring()(implies(self.machine.defined(condition), condition)))
+
+    def _blurring(self) -> Change:
+        mixed: dict[str, tuple[Expr, dict[str, Expr]]] = {}
+
+        def blur(leaf: Expr) -> Expr:
+            if leaf.op != "mode" or not (turns := self.sliding(leaf.value[0])):
+                return leaf
+            automaton, mode = leaf.value
+            if automaton not in mixed:
+                ways = [conj(in_mode(automaton, m), self._together(*turn)) for m in turns for turn in turns[m]]
+                mixed[automaton] = conj(any_flag(), disj(*ways)), any_one_of(turns)
+            slides, choice = mixed[automaton]
+            return choose(slides, choice.get(mode, FALSE), leaf)
+
+        return changing(blur)
+
+    def sliding(self, automaton: str) -> _Turns:
+        """The modes between which `automaton` may slide. It may lead the slide, or follow another automaton's."""
+        turns = self._cycles(automaton)
+        return turns if turns and (self._leads(automaton) or any(map(self._leads, self.machine.jumps))) else {}
+
+    def _leads(self, automaton: str) -> bool:
+        """Whether it can turn back on the boundary of something that flows, with no reset changing a value."""
+        if automaton not in self._leaders:
+            quiet = [
+                conj(self._together(*turn), *(var(name) == value for j in turn for name, value in drawn(j).items()))
+                for turns in self._cycles(automaton).values()
+                for turn in turns
+                if any(map(self.flows, leaves(turn[1].when)))
+            ]
+            self._leaders[automaton] = self._possible(disj(*quiet))
+        return self._leaders[automaton]
+
+    def _cycles(self, automaton: str) -> _Turns:
+        if automaton not in self._turns:
+            graph = self._instant_graph(automaton)
+            turns = {}
+            for mode in graph:
+                ways_in, ways_out = (
+                    dict.fromkeys(jump for *_, jump in edges(mode, keys=True))
+                    for edges in (graph.in_edges, graph.out_edges)
+                )
+                turns[mode] = [(a, b) for a in ways_in for b in ways_out if self._possible(self._together(a, b))]
+                graph.remove_edges_from(
+                    [edge for edge in graph.out_edges(mode, keys=True) if all(edge[2] is not b for _, b in turns[mode])]
+                )
+            cyclic = {mode for modes in nx.strongly_connected_components(graph) if len(modes) > 1 for mode in modes}
+            self._turns[automaton] = {mode: ways for mode, ways in turns.items() if mode in cyclic}
+        return self._turns[automaton]
+
+    def _instant_graph(self, automaton: str) -> nx.MultiDiGraph:
+        """The switches that need no tick and wait for no time."""
+        graph = nx.MultiDiGraph()
+        for jump in self.machine.jumps[automaton]:
+            source, target = jump.written.source, jump.written.target
+            waits = jump.after is not None and self.machine.ranges(jump.after).low > 0
+            if target and not (waits or jump.written.trigger in ("every", "at", "zeno")):
+                sources = self.machine.modes(automaton) if source is None else [source]
+                graph.add_edges_from((mode, target, jump, {}) for mode in sources if mode != target)
+        return graph
+
+    def _together(self, way_in: Jump, way_out: Jump) -> Expr:
+        """Whether both guards can hold at one point, whatever the modes are."""
+        guards = []
+        for jump in (way_in, way_out):
+            guard = implies(self.machine.defined(jump.when), jump.when)
+            free = changing(lambda leaf: any_flag() if leaf.op == "mode" else leaf)
+            guards.append(Reading(self, "any")(free(guard)))
+        return conj(*guards)
+
+    @cached_property
+    def _solver(self) -> Solver:
+        return Solver(self.machine, self.budget)
+
+    def _possible(self, formula: Expr) -> bool:
+        try:
+            return formula is not FALSE and self._solver.possible(formula)
+        except Undecided:
+            return True
+
+
+class Reading:
+    """One decision about every boundary that the state is on, and expressions as they read after it.
+
+    Where the sides of a comparison are equal and something in them moves, the first may head up or down from the
+    second, or stay level, which is to read the operator as written. `heading` says which it may be:
+
+    | `any` | any of the three, whatever the modes |
+    | `free` | any of the three, if the current modes move it |
+    | `possible` | not against the rate, provided that `conditions` hold |
+    | `rate` | as the first derivative says; this is a guess, and serves no proof |
+    | `level` | level |
+    """
+
+    def __init__(self, motion: Motion, heading: Literal["any", "free", "possible", "rate", "level"] = "free") -> None:
+        self.motion, self.heading, self.by_flow = motion, heading, heading in ("possible", "rate")
+        self.conditions: list[Expr] = []
+        self._memo: dict[Expr, Expr] = {}
+        self._headings: dict[Expr, tuple[Expr, Expr]] = {}
+
+    def __call__(self, expr: Expr) -> Expr:
+        return fold(expr, self._combine, self._memo)
+
+    def truth(self, condition: Expr) -> Expr:
+        """How `condition` reads, which may be either way where it is undefined."""
+        return choose(self(self.motion.machine.defined(condition)), self(condition), any_flag())
+
+    def _moving(self, node: Expr) -> Expr:
+        if self.heading == "level":
+            return FALSE
+        if self.heading == "any":
+            return TRUE if any(map(self.motion.flows, leaves(node))) else FALSE
+        return self.motion.moving(node)
+
+    def _combine(self, node: Expr, args: list[Expr]) -> Expr:
+        plain = rebuild(node, args)
+        if node.op not in COMPARISONS and node.op != "floor" and not may_jump_anywhere(node):
+            return plain
+        moving = self._moving(node)
+        # A profile already has its later value at a jump.
+        if moving is FALSE or (node.op == "lookup" and node.args[0] is t):
+            return plain
+        if node.op == "floor":
+            _, down = self._heading(node.args[0], node)
+            return choose(conj(moving, plain == args[0], down), plain - 1, plain)
+        if node.op in COMPARISONS:
+            drifting = moving if self.heading == "any" else disj(*map(self.motion.drifting, node.args))
+            return plain if drifting is FALSE else self._compare(node, args[0], args[1], drifting)
+        return choose(moving, rebuild(node, [any_real() for _ in args]), plain)
+
+    def _compare(self, node: Expr, a: Expr, b: Expr, moving: Expr) -> Expr:
+        up, down = (conj(moving, a == b, heading) for heading in self._heading(*node.args))
+        if node.op in ("eq", "ne"):
+            leaving = conj(disj(up, down), TRUE if self.heading == "rate" else any_flag())
+            if node.op == "ne":
+                return disj(a != b, leaving)
+            arrived = self.motion.machine.arrived((node.args[0], node.args[1])) if self.by_flow else FALSE
+            return disj(conj(a == b, negate(leaving)), arrived)
+        side = disj(a < b, down) if node.op in ("lt", "ge") else disj(a > b, up)
+        return side if node.op in ("lt", "gt") else negate(side)
+
+    def _heading(self, a: Expr, b: Expr) -> tuple[Expr, Expr]:
+        """Whether `a` heads up from `b`, and whether it heads down."""
+        if (mirrored := self._headings.get(Expr("sub", (b, a)))) is not None:
+            return mirrored[1], mirrored[0]
+        if (key := Expr("sub", (a, b))) not in self._headings:
+            up = any_flag()
+            down = conj(negate(up), any_flag())
+            self._headings[key] = up, down
+            if self.by_flow and (slope := self.motion.slope((a, b))) is not None:
+                if self.heading == "rate":
+                    self._headings[key] = slope > 0, slope < 0
+                else:
+                    self.conditions += [implies(up, self.motion.may_be(slope >= 0))]
+                    self.conditions += [implies(down, self.motion.may_be(slope <= 0))]
+        return self._headings[key]

@@ -1,0 +1,224 @@
+"""The one translation of expressions to z3, and a solver that takes expressions."""
+
+from __future__ import annotations
+
+import itertools
+import operator
+from collections.abc import Callable, Iterable, KeysView, Sequence
+from fractions import Fraction
+from typing import Any, Protocol
+
+import z3
+
+from hybridsim.automata.expr import TRUE, Expr, fold
+
+from .budget import Budget, Undecided
+from .laws import TABULATED, Laws, Term, numeral
+from .ranges import Ranges
+
+#: z3's own count of its work, for one question. Unlike time, it is the same on every machine.
+EFFORT = 3_000_000
+#: How many times an exact solver, on finding an example, may look up the true values of the functions in it.
+_SAMPLES = 24
+
+
+class Vocabulary(Protocol):
+    """What a solver must know about the leaves of a formula."""
+
+    ranges: Ranges
+
+    def modes(self, automaton: str) -> Sequence[str]: ...
+    def is_whole(self, leaf: Expr) -> bool: ...
+    def facts(self, leaf: Expr) -> Expr: ...
+
+
+class Solver:
+    """Decides formulas over the reals. If it says that one cannot hold, that is so.
+
+    A function that z3 lacks is any function with the same range and direction. So is a product or quotient of two
+    unknowns, because linear questions are answered far more quickly and surely. An `exact` solver multiplies, and
+    learns values of the functions as it goes. Where a function is undefined it has an arbitrary value.
+    """
+
+    def __init__(self, vocabulary: Vocabulary, budget: Budget, *, exact: bool = False) -> None:
+        self.vocabulary, self.budget, self.exact = vocabulary, budget, exact
+        self.context = budget.context
+        #: Whether anything was translated that `exact` treats differently.
+        self.nonlinear = False
+        self._solver = z3.SimpleSolver(ctx=self.context)
+        self._solver.set(rlimit=EFFORT, timeout=budget.milliseconds, ctrl_c=False)
+        self._terms: dict[Expr, Term] = {}
+        self._modes: dict[str, dict[str, Term]] = {}
+        self._functions: dict[object, Term] = {}
+        self._laws = Laws(vocabulary.ranges, self.context, exact=exact)
+        self._samples_left = _SAMPLES if exact else 0
+        self._unexplained: list[Expr] = []
+        self._names = (f"v{k}" for k in itertools.count())
+        self._model: Term = None
+
+    def term(self, expr: Expr) -> Term:
+        result = fold(expr, self._translate, self._terms)
+        while self._unexplained:
+            if (facts := self.vocabulary.facts(self._unexplained.pop())) is not TRUE:
+                self.add(fold(facts, self._translate, self._terms))
+        return result
+
+    @property
+    def expressions(self) -> KeysView[Expr]:
+        """Every node that has been translated."""
+        return self._terms.keys()
+
+    def add(self, term: Term) -> None:
+        z3.Z3_solver_assert(self.context.ref(), self._solver.solver, term.ast)
+
+    def literal(self) -> Term:
+        return z3.Bool(next(self._names), self.context)
+
+    def switch(self, term: Term) -> Term:
+        """A literal that, when it is assumed, makes `term` hold."""
+        literal = self.literal()
+        self.add(self.any([self.negated(literal), term]))
+        return literal
+
+    def all(self, terms: Sequence[Term]) -> Term:
+        return z3.BoolRef(z3.Z3_mk_and(self.context.ref(), len(terms), _array(terms)), self.context)
+
+    def any(self, terms: Sequence[Term]) -> Term:
+        return z3.BoolRef(z3.Z3_mk_or(self.context.ref(), len(terms), _array(terms)), self.context)
+
+    def negated(self, term: Term) -> Term:
+        return z3.BoolRef(z3.Z3_mk_not(self.context.ref(), term.ast), self.context)
+
+    def check(self, assumptions: Sequence[Term]) -> bool:
+        """Whether the literals can all hold."""
+        while (found := self._check(assumptions)) and self._samples_left and (wrong := self._correct()):
+            self._samples_left -= 1
+            # With each function held at the point where its value is now known, an example is a true one.
+            if self._check([*assumptions, self.switch(self.all(wrong))]):
+                return True
+        return found
+
+    @property
+    def faithful(self) -> bool:
+        """Whether the functions that z3 lacks have their true values in the example of the last check."""
+        return not self._laws.corrections(self._fraction)
+
+    def _correct(self) -> list[Term]:
+        """Rule out the wrong values of functions in the last example. Give the conditions that keep their arguments."""
+        corrections = self._laws.corrections(self._fraction)
+        for _, law in corrections:
+            self.add(law)
+        return [pinned for pinned, _ in corrections]
+
+    def _check(self, assumptions: Sequence[Term]) -> bool:
+        self.budget.check()
+        self._model = None
+        answer = z3.Z3_solver_check_assumptions(
+            self.context.ref(), self._solver.solver, len(assumptions), _array(assumptions)
+        )
+        if answer == z3.Z3_L_UNDEF:
+            self.budget.check()
+            raise Undecided("z3 could not decide a question, which happens with nonlinear arithmetic")
+        return bool(answer == z3.Z3_L_TRUE)
+
+    def possible(self, *formulas: Expr, showing: Iterable[Expr] = ()) -> bool:
+        """Whether `formulas` can all hold. If so, `value` then gives an example for `showing` and for their parts."""
+        for expr in showing:
+            self.term(expr)
+        return self.check([self.switch(self.term(formula)) for formula in formulas])
+
+    def core(self) -> set[int]:
+        """The ids of assumptions that were enough for the last check to fail."""
+        return {literal.get_id() for literal in self._solver.unsat_core()}
+
+    def holds(self, term: Term) -> bool:
+        return bool(z3.Z3_get_bool_value(self.context.ref(), self._evaluate(term).ast) == z3.Z3_L_TRUE)
+
+    def value(self, expr: Expr) -> float:
+        """The value of `expr` in the example of the last check. A condition gives 1 or 0."""
+        term = self.term(expr)
+        return float(self.holds(term) if z3.is_bool(term) else max(-1e308, min(self._fraction(term), 1e308)))
+
+    def _fraction(self, term: Term) -> Fraction:
+        value = self._evaluate(term)
+        return Fraction((value.approx(17) if z3.is_algebraic_value(value) else value).as_fraction())
+
+    def _evaluate(self, term: Term) -> Term:
+        if self._model is None:
+            self._model = self._solver.model()
+        return self._model.eval(term, model_completion=True)
+
+    def _translate(self, node: Expr, args: list[Term]) -> Term:
+        self.budget.check()
+        op = node.op
+        if op in ("and", "or"):
+            return self.all(args) if op == "and" else self.any(args)
+        if op == "not":
+            return self.negated(args[0])
+        if op in _RELATIONS:
+            return z3.BoolRef(_RELATIONS[op](self.context.ref(), args[0].ast, args[1].ast), self.context)
+        if op == "ne":
+            return args[0] != args[1]
+        if op == "bool":
+            return z3.BoolVal(node.value, self.context)
+        if op == "mode":
+            return self._mode(*node.value)
+        if op == "flag":
+            return self.literal()
+        span = self.vocabulary.ranges(node)
+        if span.point is not None:
+            return numeral(span.point, self.context)
+        if op in _LINEAR:
+            return _LINEAR[op](*args)
+        if op in ("mul", "div"):
+            left, right = (self.vocabulary.ranges(arg).point for arg in node.args)
+            if right or (op == "mul" and left is not None):
+                return args[0] * args[1] if op == "mul" else args[0] / args[1]
+        result = self._apply(node, args) if args or op == "opaque" else self._leaf(node)
+        for end, keeps in ((span.low, operator.ge), (span.high, operator.le)):
+            if not isinstance(end, float):
+                self.add(keeps(result, numeral(end, self.context)))
+        return result
+
+    def _leaf(self, node: Expr) -> Term:
+        self._unexplained.append(node)
+        name = next(self._names)
+        return z3.ToReal(z3.Int(name, self.context)) if self.vocabulary.is_whole(node) else z3.Real(name, self.context)
+
+    def _mode(self, automaton: str, mode: str) -> Term:
+        if automaton not in self._modes:
+            literals = self._modes[automaton] = {name: self.literal() for name in self.vocabulary.modes(automaton)}
+            self.add(self.any(list(literals.values())))
+            for one, other in itertools.combinations(map(self.negated, literals.values()), 2):
+                self.budget.check()
+                self.add(self.any([one, other]))
+        return self._modes[automaton][mode]
+
+    def _apply(self, node: Expr, args: list[Term]) -> Term:
+        """An unknown function of `args`, with what is known about it."""
+        key = (node.op, node.value, len(args))
+        if key not in self._functions:
+            self._functions[key] = z3.Function(next(self._names), *[z3.RealSort(self.context)] * (len(args) + 1))
+        result = self._functions[key](*args)
+        self.nonlinear |= node.op in ("mul", "div") or node.op in TABULATED
+        for fact in self._laws.of(node, args, result):
+            self.add(fact)
+        return result
+
+
+def _array(terms: Sequence[Term]) -> Any:
+    # z3's own wrappers check and convert each argument, which takes longer than most of the questions do.
+    return (z3.Ast * len(terms))(*(term.ast for term in terms))
+
+
+_RELATIONS = {op: getattr(z3, f"Z3_mk_{op}") for op in ("lt", "le", "gt", "ge", "eq")}
+_LINEAR: dict[str, Callable[..., Term]] = {
+    "neg": operator.neg,
+    "add": operator.add,
+    "sub": operator.sub,
+    "abs": lambda x: z3.If(x >= 0, x, -x),
+    "min": lambda x, y: z3.If(x <= y, x, y),
+    "max": lambda x, y: z3.If(x >= y, x, y),
+    "floor": lambda x: z3.ToReal(z3.ToInt(x)),
+    "where": z3.If,
+}
