@@ -1,0 +1,5 @@
+"""Simulations that SimPy processes can wait for and act on."""
+
+from .simulation import RunEnded, Simulation
+
+__all__ = ["RunEnded", "Simulation"]
