@@ -3,7 +3,7 @@
 from .automaton import Automaton
 from .declarations import param, profile, table
 from .errors import HybridsimError, ModelError
-from .expr import Expr, all_of, any_of, t
+from .expr import Expr, Value, all_of, any_of, t
 from .functions import (
     acos,
     asin,
@@ -17,6 +17,7 @@ from .functions import (
     erf,
     exp,
     floor,
+    implies,
     log,
     log10,
     maximum,
@@ -36,8 +37,44 @@ from .model import Model
 from .tables import Table
 
 __all__ = [
-    "Automaton", "Expr", "HybridsimError", "Model", "ModelError", "Table", "acos", "all_of", "any_of", "asin", "atan",
-    "atan2", "between", "ceil", "clip", "cos", "cosh", "erf", "exp", "floor", "log", "log10", "maximum", "minimum",
-    "normal", "opaque", "param", "profile", "sign", "sin", "sinh", "sqrt", "t", "table", "tan", "tanh", "uniform",
+    "Automaton",
+    "Expr",
+    "HybridsimError",
+    "Model",
+    "ModelError",
+    "Table",
+    "Value",
+    "acos",
+    "all_of",
+    "any_of",
+    "asin",
+    "atan",
+    "atan2",
+    "between",
+    "ceil",
+    "clip",
+    "cos",
+    "cosh",
+    "erf",
+    "exp",
+    "floor",
+    "implies",
+    "log",
+    "log10",
+    "maximum",
+    "minimum",
+    "normal",
+    "opaque",
+    "param",
+    "profile",
+    "sign",
+    "sin",
+    "sinh",
+    "sqrt",
+    "t",
+    "table",
+    "tan",
+    "tanh",
+    "uniform",
     "where",
 ]  # fmt: skip

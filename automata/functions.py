@@ -84,6 +84,12 @@ def between(x: Any, low: Any, high: Any) -> Any:
     return apply("and", apply("le", low, x), apply("le", x, high))
 
 
+def implies(premise: Any, conclusion: Any) -> Any:
+    """The condition that `conclusion` holds whenever `premise` does."""
+    # To every reader this is an `or`; the value only tells the printer how it was written.
+    return elementwise(lambda a, b: Expr("or", (~as_expr(a), as_expr(b)), "implies"), premise, conclusion)
+
+
 # Streams start negative and unique; an automaton numbers its own from 1, so that a run depends on the seed alone.
 _streams = itertools.count(-1, -1)
 

@@ -76,6 +76,8 @@ class _Printer:
 
     def node(self, node: Expr, args: list[_Text]) -> _Text:
         op = node.op
+        if op == "or" and node.value:
+            return f"implies({fold(node.args[0].args[0], self.node)[0]}, {args[1][0]})", _ATOM
         if op == "and" and (chain := self.chain(node, args)):
             return chain
         if op in _INFIX:

@@ -1,0 +1,70 @@
+"""Python's side of a kernel call: it lengthens the buffers and calls opaque functions."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hybridsim.automata.functions import Opaque
+
+from .arena import Arena
+from .codes import Ask, Outcome
+
+_CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64)
+
+
+class Host:
+    """Serves one arena. Keep what `callback` returns for as long as the kernel may call."""
+
+    def __init__(self, arena: Arena, opaques: Sequence[Opaque], max_bytes: float = math.inf) -> None:
+        self.arena = arena
+        self.opaques = opaques
+        self.max_bytes = max_bytes
+        #: The latest failure of an opaque function, in words. It matters only if its NaN ends the run.
+        self.failure = ""
+
+    def callback(self) -> object:
+        function = _CALLBACK(self._answer)
+        self.arena.core.host = ctypes.c_void_p.from_buffer(function).value  # type: ignore[arg-type]
+        return function
+
+    def allot(self, name: str, length: int, width: int, keep: int = 0) -> None:
+        """Give the buffer `name`, `rows` or `log`, room for `length` lines, keeping the first `keep`."""
+        buffer = np.empty((length, width))
+        if keep:
+            buffer[:keep] = self.arena[name][:keep]
+        self.arena.attach(name, buffer)
+        setattr(self.arena.core, "row_room" if name == "rows" else "log_room", length)
+
+    def _answer(self, request: int) -> None:
+        # No exception can cross the kernel. If Ctrl-C lands here, `answered` stays 0 and the kernel winds up.
+        try:
+            if request >= 0:
+                self._call(self.opaques[request & 0xFFFFFFFF], request >> 32)
+            elif not self._grow("rows" if request == Ask.MORE_ROWS else "log"):
+                self.arena.core.outcome = Outcome.MAX_MEMORY
+            self.arena.core.answered = 1
+        except (KeyboardInterrupt, SystemExit):
+            pass
+
+    def _grow(self, name: str) -> bool:
+        old = self.arena[name]
+        length = int(min(len(old) * (8 if old.nbytes < 2**22 else 2), self.max_bytes / old[0].nbytes))
+        try:
+            if length > len(old) + 2:
+                self.allot(name, length, old.shape[1], self.arena.core.n_rows if name == "rows" else len(old))
+        except MemoryError:
+            return False
+        return length > len(old) + 2
+
+    def _call(self, opaque: Opaque, count: int) -> None:
+        arguments = self.arena["arguments"]
+        given = arguments[:count].tolist()
+        try:
+            arguments[0] = float(opaque.function(*given))
+        except Exception as error:
+            arguments[0] = math.nan
+            self.failure = f"{opaque.name}({', '.join(f'{value:g}' for value in given)}) raised {error!r}"

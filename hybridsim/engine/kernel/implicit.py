@@ -1,0 +1,175 @@
+"""The implicit Radau IIA method, for stiff flows. Its collocation polynomial is the step's interpolant."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.polynomial import Legendre
+
+from ..codes import RADAU_STAGES as STAGES
+from ..codes import TERMS
+from ..layout import Core, Floats
+from .explicit import allowed_error
+from .flows import derivative
+from .native import copy, native, shifted
+from .polynomials import horner, slope_at
+
+_NODES = np.sort((Legendre.basis(STAGES, [0, 1]) - Legendre.basis(STAGES - 1, [0, 1])).roots().real)
+_NODES[-1] = 1.0
+_POWERS = np.arange(1, STAGES + 1)
+#: From the changes at the nodes to the polynomial's coefficients, and to its slopes at the nodes.
+_FIT = np.linalg.inv(_NODES[:, None] ** _POWERS)
+_SLOPES = (_POWERS * _NODES[:, None] ** (_POWERS - 1)) @ _FIT
+# Diagonalising _SLOPES splits Newton's system into one real and some complex ones of the model's own size.
+_values, _vectors = np.linalg.eig(_SLOPES)
+_kept = sorted(np.flatnonzero(_values.imag >= 0), key=lambda k: _values[k].imag)
+_SYSTEMS = len(_kept)
+_SHIFTS = _values[_kept]
+_INTO = np.linalg.inv(_vectors)[_kept]
+_BACK = np.ascontiguousarray(_vectors[:, _kept] * np.where(_SHIFTS.imag > 0, 2, 1))
+_BETWEEN = float(_NODES[1] + _NODES[2]) / 2
+
+
+@native
+def _factor(core: Core, system: int) -> None:
+    """LU-factor shift/h − J, with real and imaginary parts side by side and the diagonal inverted."""
+    n, pivots = core.n, shifted(core.pivots, system * core.n)
+    m = shifted(core.matrices, (1 + 2 * system) * n * n)
+    for k in range(n * n):
+        m[2 * k], m[2 * k + 1] = -core.matrices[k], 0.0
+    for i in range(n):
+        m[2 * (i * n + i)] += _SHIFTS[system].real / core.h
+        m[2 * (i * n + i) + 1] = _SHIFTS[system].imag / core.h
+    for j in range(n):
+        best, size = j, 0.0
+        for i in range(j, n):
+            if abs(m[2 * (i * n + j)]) + abs(m[2 * (i * n + j) + 1]) > size:
+                best, size = i, abs(m[2 * (i * n + j)]) + abs(m[2 * (i * n + j) + 1])
+        pivots[j] = best
+        top, other = shifted(m, 2 * j * n), shifted(m, 2 * best * n)
+        for k in range(2 * n):
+            top[k], other[k] = other[k], top[k]
+        real, imag = top[2 * j] / size, top[2 * j + 1] / size
+        inverse = complex(real, -imag) * (1 / ((real * real + imag * imag) * size))
+        top[2 * j], top[2 * j + 1] = inverse.real, inverse.imag
+        for i in range(j + 1, n):
+            row = shifted(m, 2 * i * n)
+            factor = complex(row[2 * j], row[2 * j + 1]) * inverse
+            row[2 * j], row[2 * j + 1] = factor.real, factor.imag
+            if factor != 0:
+                core.work += n >> 6
+                for k in range(j + 1, n):
+                    product = factor * complex(top[2 * k], top[2 * k + 1])
+                    row[2 * k] -= product.real
+                    row[2 * k + 1] -= product.imag
+
+
+@native
+def _solve(core: Core, system: int, v: Floats) -> None:
+    n, pivots = core.n, shifted(core.pivots, system * core.n)
+    m = shifted(core.matrices, (1 + 2 * system) * n * n)
+    for i in range(n):
+        value = complex(v[2 * pivots[i]], v[2 * pivots[i] + 1])
+        v[2 * pivots[i]], v[2 * pivots[i] + 1] = v[2 * i], v[2 * i + 1]
+        for k in range(i):
+            value -= complex(m[2 * (i * n + k)], m[2 * (i * n + k) + 1]) * complex(v[2 * k], v[2 * k + 1])
+        v[2 * i], v[2 * i + 1] = value.real, value.imag
+    for back in range(n):
+        i = n - 1 - back
+        value = complex(v[2 * i], v[2 * i + 1])
+        for k in range(i + 1, n):
+            value -= complex(m[2 * (i * n + k)], m[2 * (i * n + k) + 1]) * complex(v[2 * k], v[2 * k + 1])
+        value *= complex(m[2 * (i * n + i)], m[2 * (i * n + i) + 1])
+        v[2 * i], v[2 * i + 1] = value.real, value.imag
+
+
+@native
+def _newton_step(core: Core, z: Floats) -> float:
+    """Improve `z`, the changes of the state at the nodes, and give the size of the correction."""
+    n = core.n
+    residual, v = shifted(z, STAGES * n), shifted(z, 2 * STAGES * n)
+    for j in range(STAGES):
+        for i in range(n):
+            core.stage[i] = core.x[i] + z[j * n + i]
+        derivative(core, core.t0 + _NODES[j] * core.h, core.stage, shifted(residual, j * n))
+        for i in range(n):
+            slope = 0.0
+            for k in range(STAGES):
+                slope += _SLOPES[j, k] * z[k * n + i]
+            residual[j * n + i] -= slope / core.h
+    for system in range(_SYSTEMS):
+        for i in range(n):
+            value = 0j
+            for j in range(STAGES):
+                value += _INTO[system, j] * residual[j * n + i]
+            v[2 * (system * n + i)], v[2 * (system * n + i) + 1] = value.real, value.imag
+        _solve(core, system, shifted(v, 2 * system * n))
+    size = 0.0
+    for i in range(n):
+        weight = 1 / allowed_error(core, core.x[i], core.x[i] + z[(STAGES - 1) * n + i])
+        for j in range(STAGES):
+            change = 0.0
+            for system in range(_SYSTEMS):
+                change += (_BACK[j, system] * complex(v[2 * (system * n + i)], v[2 * (system * n + i) + 1])).real
+            z[j * n + i] += change
+            if not abs(change) * weight <= size:
+                size, core.worst = abs(change) * weight if math.isfinite(change) else math.inf, i
+    core.work += n + (n * n >> 3)
+    return size
+
+
+@native
+def _defect(core: Core, s: float, v: Floats) -> float:
+    """The error at `s` that the polynomial's failure to follow the flow there implies."""
+    for i in range(core.n):
+        core.stage[i] = horner(shifted(core.poly, TERMS * i), s)
+    derivative(core, core.t0 + s * core.h, core.stage, core.vector)
+    for i in range(core.n):
+        v[2 * i], v[2 * i + 1] = core.vector[i] - slope_at(shifted(core.poly, TERMS * i), s) / core.h, 0.0
+    _solve(core, 0, v)
+    worst = 0.0
+    for i in range(core.n):
+        error = abs(v[2 * i]) / allowed_error(core, core.x[i], core.x1[i])
+        if not error <= worst:
+            worst, core.worst = error if math.isfinite(error) else math.inf, i
+    return worst
+
+
+@native
+def implicit_attempt(core: Core, previous: float) -> float:
+    """Try the step from `t0` to `t1`, with the Jacobian in `matrices`, and give its error, of which 1 is allowed.
+
+    If `poly` still holds the step before, `previous` is that step's length, else 0.
+    """
+    n, z = core.n, core.slopes
+    for system in range(_SYSTEMS):
+        _factor(core, system)
+    for j in range(STAGES):
+        for i in range(n):
+            p = shifted(core.poly, TERMS * i)
+            z[j * n + i] = horner(p, 1 + _NODES[j] * core.h / previous) - core.x[i] if previous else 0.0
+    before = math.inf
+    for iteration in range(12):
+        size = _newton_step(core, z)
+        rate = size / before
+        if size <= 1e-3 or (iteration > 0 and rate < 1 and rate / (1 - rate) * size <= 0.01):
+            break
+        if not rate < 1 or iteration == 11:
+            return 100.0 if size < math.inf else math.inf
+        before = size
+    for i in range(n):
+        p, change = shifted(core.poly, TERMS * i), z[(STAGES - 1) * n + i]
+        core.x1[i] = core.x[i] + change
+        p[0] = core.x[i]
+        for k in range(1, TERMS):
+            p[k] = 0.0
+        for k in range(STAGES):
+            for j in range(STAGES - 1):
+                p[k + 1] += _FIT[k, j] * (z[j * n + i] - _NODES[j] * change)
+        p[1] += change
+    # A stiff flow is met well at the nodes however long the step, so the polynomial is tested between them too.
+    error = max(_defect(core, 0.0, z), _defect(core, _BETWEEN, z))
+    derivative(core, core.t1, core.x1, core.vector)
+    copy(core.vector, core.f1, n)
+    return error

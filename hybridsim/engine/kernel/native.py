@@ -1,0 +1,179 @@
+"""What the kernel's modules are written with: the `native` decorator, and structs and pointers for Numba."""
+
+from __future__ import annotations
+
+import inspect
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar, cast
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate, ConcreteTemplate, infer_global
+from numba.extending import (
+    infer_getattr,
+    intrinsic,
+    lower_builtin,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+    type_callable,
+)
+
+from .. import layout
+from ..layout import Floats
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+EPS = 2.0**-52
+#: The relative rounding error allowed for in a state, and in the time.
+GRAIN = 16 * EPS
+TIME_GRAIN = 4 * EPS
+_WORD = ir.IntType(64)
+
+
+class StructPointer(types.Type):
+    def __init__(self, struct: str) -> None:
+        self.fields = getattr(layout, struct).__annotations__
+        super().__init__(name=f"{struct}*")
+
+
+def numba_type(annotation: str) -> Any:
+    if annotation.startswith("tuple["):
+        return types.Tuple([numba_type(item) for item in annotation[6:-1].split(", ")])
+    plain = {"int": types.int64, "float": types.float64, "bool": types.boolean, "None": types.void}
+    plain |= {"Floats": types.CPointer(types.float64), "Ints": types.CPointer(types.int64)}
+    return plain[annotation] if annotation in plain else StructPointer(annotation)
+
+
+@register_model(StructPointer)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, struct: StructPointer) -> None:
+        super().__init__(manager, struct, _WORD.as_pointer())
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = StructPointer
+
+    def generic_resolve(self, struct: StructPointer, name: str) -> Any:
+        return numba_type(struct.fields[name]) if name in struct.fields else None
+
+
+def _field(context: Any, builder: Any, struct: StructPointer, pointer: Any, name: str) -> tuple[Any, Any]:
+    """A field's address, and a tag which tells LLVM that nothing else lies there."""
+    word = builder.gep(pointer, [_WORD(list(struct.fields).index(name))], inbounds=True)
+    address = builder.bitcast(word, context.get_value_type(numba_type(struct.fields[name])).as_pointer())
+    return address, _tag(builder.module, f"{struct.name}{name}")
+
+
+def _tag(module: Any, name: str) -> Any:
+    kind = module.add_metadata([name, module.add_metadata(["hybridsim"]), _WORD(0)])
+    return module.add_metadata([kind, kind, _WORD(0)])
+
+
+@lower_getattr_generic(StructPointer)
+def _get(context: Any, builder: Any, struct: StructPointer, pointer: Any, name: str) -> Any:
+    address, tag = _field(context, builder, struct, pointer, name)
+    value = builder.load(address)
+    value.set_metadata("tbaa", tag)
+    return value
+
+
+@lower_setattr_generic(StructPointer)
+def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+    struct, given = signature.args
+    address, tag = _field(context, builder, struct, args[0], name)
+    value = context.cast(builder, args[1], given, numba_type(struct.fields[name]))
+    builder.store(value, address).set_metadata("tbaa", tag)
+
+
+def _offset(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    pointer, index = signature.args
+    words = len(pointer.fields) if isinstance(pointer, StructPointer) else 1
+    return builder.gep(args[0], [builder.mul(context.cast(builder, args[1], index, types.int64), _WORD(words))])
+
+
+@intrinsic
+def _shifted(typer: Any, pointer: Any, count: Any) -> Any:
+    return pointer(pointer, types.int64), _offset
+
+
+@type_callable(operator.getitem)
+def _element(context: Any) -> Any:
+    return lambda structs, index: structs if isinstance(structs, StructPointer) else None
+
+
+lower_builtin(operator.getitem, StructPointer, types.Integer)(_offset)
+
+
+@intrinsic
+def _call(typer: Any, address: Any, args: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        items = [builder.extract_value(values[1], k) for k in range(len(args))]
+        kind = ir.FunctionType(ir.VoidType(), [item.type for item in items])
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), items)
+        return context.get_dummy_value()
+
+    return types.void(types.int64, args), generate
+
+
+#: `shifted(pointer, k)` points k elements further on. `call(address, arguments)` calls a C function.
+shifted = cast(Callable[[Any, int], Any], _shifted)
+call = cast(Callable[[int, tuple[Any, ...]], None], _call)
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A function to compile. Others call it by `symbol`, and `build` links them all."""
+
+    symbol: str
+    function: Callable[..., Any]
+    signature: Any
+    inline: bool
+    fuse: bool
+
+
+UNITS: list[Unit] = []
+
+
+def _decorator(*, inline: bool = False, fuse: bool = False) -> Callable[[F], F]:
+    # Calls go by symbol because Numba would otherwise compile each function again inside all of its callers.
+    def decorate(function: F) -> F:
+        hints = inspect.get_annotations(function)
+        signature = numba_type(hints.pop("return"))(*map(numba_type, hints.values()))
+        symbol = f"hybridsim_{function.__module__.rpartition('.')[2]}_{function.__name__}"
+        UNITS.append(Unit(symbol, function, signature, inline, fuse))
+        template = type(symbol, (ConcreteTemplate,), {"key": function, "cases": [signature]})
+        infer_global(function, types.Function(template))
+
+        @lower_builtin(function, *signature.args)
+        def call_by_symbol(context: Any, builder: Any, _: Any, args: Any) -> Any:
+            kind = ir.FunctionType(context.get_value_type(signature.return_type), [arg.type for arg in args])
+            return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), args)
+
+        return function
+
+    return decorate
+
+
+#: Compile a function for the types in its annotations.
+native = _decorator()
+#: The same, but always inlined.
+inlined = _decorator(inline=True)
+#: The same, where a product and a sum may be fused into one operation.
+fused = _decorator(inline=True, fuse=True)
+
+
+@inlined
+def copy(source: Floats, target: Floats, count: int) -> None:
+    for i in range(count):
+        target[i] = source[i]
+
+
+@inlined
+def sign(value: float) -> int:
+    return int(value > 0) - int(value < 0)

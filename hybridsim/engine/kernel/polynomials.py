@@ -1,0 +1,130 @@
+"""Polynomials of `TERMS` coefficients, lowest power first."""
+
+from __future__ import annotations
+
+from ..codes import TERMS
+from ..layout import Floats
+from .native import EPS, copy, fused, native, shifted
+
+
+@fused
+def horner(p: Floats, s: float) -> float:
+    value = p[TERMS - 1]
+    for k in range(2, TERMS + 1):
+        value = value * s + p[TERMS - k]
+    return value
+
+
+@fused
+def slope_at(p: Floats, s: float) -> float:
+    value = (TERMS - 1) * p[TERMS - 1]
+    for k in range(2, TERMS):
+        value = value * s + (TERMS - k) * p[TERMS - k]
+    return value
+
+
+@fused
+def curvature_at(p: Floats, s: float) -> float:
+    value = 0.0
+    for k in range(1, TERMS - 1):
+        value = value * s + (TERMS - k) * (TERMS - k - 1) * p[TERMS - k]
+    return value
+
+
+@fused
+def magnitude(p: Floats, s: float) -> float:
+    """The sum of the terms' sizes at `s`, to which rounding errors are proportional."""
+    value = abs(p[TERMS - 1])
+    for k in range(2, TERMS + 1):
+        value = value * s + abs(p[TERMS - k])
+    return value
+
+
+@fused
+def spread(p: Floats) -> float:
+    """A bound on how far `p` strays from its constant term between −1 and 1."""
+    total = 0.0
+    for k in range(1, TERMS):
+        total += abs(p[k])
+    return total
+
+
+@fused
+def is_monotone(p: Floats, reach: float) -> bool:
+    """True only if `p` is monotone between −`reach` and `reach`."""
+    rest = 0.0
+    for k in range(1, TERMS - 1):
+        rest = (rest + (TERMS - k) * abs(p[TERMS - k])) * reach
+    return abs(p[1]) >= rest
+
+
+@fused
+def substitute(p: Floats, origin: float, scale: float, out: Floats) -> None:
+    """`out(u) = p(origin + scale·u)`."""
+    copy(p, out, TERMS)
+    if origin != 0:
+        for i in range(TERMS - 1):
+            for k in range(2, TERMS - i + 1):
+                out[TERMS - k] += origin * out[TERMS - k + 1]
+    power = scale
+    for k in range(1, TERMS):
+        out[k] *= power
+        power *= scale
+
+
+@native
+def solve(p: Floats, level: float, a: float, b: float) -> float:
+    """Where `p`, monotone from `a` to `b`, passes `level`: Newton's method, kept inside the bracket."""
+    at_a, at_b = horner(p, a) - level, horner(p, b) - level
+    if at_b == 0 or at_a * (1.0 if at_b > 0 else -1.0) >= 0:
+        return b if at_b == 0 else a
+    s = a + (b - a) * (at_a / (at_a - at_b))
+    for _ in range(200):
+        value = horner(p, s) - level
+        if value == 0:
+            break
+        if (value > 0) == (at_b > 0):
+            b = s
+        else:
+            a = s
+        change = value / slope_at(p, s)
+        if abs(change) <= 1e-9 * min(abs(s), b - a) and abs(change * curvature_at(p, s)) <= 1e-8 * abs(value / change):
+            return min(max(s - change, a), b)
+        s = s - change if a < s - change < b else 0.5 * (a + b)
+        if abs(change) <= EPS * abs(s) or not a < s < b:
+            break
+    return s
+
+
+@native
+def turning_points(p: Floats, a: float, b: float, work: Floats) -> int:
+    """Count the points between `a` and `b`, within [0, 1], at which `p` turns, and leave them in order in `work`.
+
+    Some derivative is monotone there. Its root splits the one before into monotone parts, and so on down.
+    """
+    if is_monotone(p, b):
+        return 0
+    depth, last = 0, p
+    while depth == 0 or not is_monotone(last, b):
+        depth += 1
+        derivative = shifted(work, (1 + depth) * TERMS)
+        for k in range(1, TERMS):
+            derivative[k - 1] = k * last[k]
+        derivative[TERMS - 1] = 0.0
+        last = derivative
+        if depth == TERMS - 1:
+            break
+    count, found = 0, shifted(work, TERMS)
+    while depth > 0:
+        derivative = shifted(work, (1 + depth) * TERMS)
+        roots, left, before = 0, a, horner(derivative, a)
+        for k in range(count + 1):
+            right = work[k] if k < count else b
+            after = horner(derivative, right)
+            if (before < 0 <= after or before > 0 >= after) and (after != 0 or k < count):
+                found[roots] = solve(derivative, 0.0, left, right)
+                roots += 1
+            left, before = right, after
+        copy(found, work, roots)
+        count, depth = roots, depth - 1
+    return count

@@ -1,0 +1,135 @@
+"""Choosing the length of a step and the method that takes it."""
+
+from __future__ import annotations
+
+import math
+
+from ..codes import MAX_IMPLICIT, RADAU_STAGES, TERMS, Outcome
+from ..layout import Core
+from .explicit import allowed_error, explicit_attempt
+from .flows import jacobian, mode_of
+from .implicit import implicit_attempt
+from .native import EPS, copy, inlined, native, shifted
+from .points import ERROR, measure
+from .polynomials import spread
+from .taylor import REMAINDER, enclose
+
+#: So many steps in a row must point to the other method before it takes over.
+_VOTES = 10
+
+
+@inlined
+def shortest_step(core: Core) -> float:
+    return 4 * EPS * core.t + 1e-290
+
+
+@native
+def first_step(core: Core, span: float) -> float:
+    """A length in which the state changes by a hundredth, whatever the unit of time."""
+    size = rate = 0.0
+    for i in range(core.n):
+        weight = 1 / allowed_error(core, core.x[i], 0.0)
+        size, rate = max(size, abs(core.x[i]) * weight), max(rate, abs(core.f[i]) * weight)
+    return min(0.01 * size / rate, span) if size > 0 and rate > 0 else 1e-4 * span
+
+
+@inlined
+def span_step(core: Core, length: float, horizon: float) -> None:
+    """Set out a step of about `length`. One that nearly reaches the horizon ends exactly on it."""
+    core.t0 = core.t
+    core.t1 = horizon if core.t + 1.02 * length >= horizon else core.t + length
+    core.h = core.t1 - core.t0
+
+
+@native
+def straight_step(core: Core) -> None:
+    """Fill in the step as a straight line along the present derivative."""
+    for i in range(core.n):
+        p = shifted(core.poly, TERMS * i)
+        for k in range(2, TERMS):
+            p[k] = 0.0
+        p[0], p[1] = core.x[i], core.h * core.f[i]
+        core.x1[i] = p[0] + p[1]
+    copy(core.f, core.f1, core.n)
+
+
+@native
+def hides_a_pulse(core: Core) -> bool:
+    """Whether some function in the flows does more during the step than the stepper's samples can have shown.
+
+    Functions of time are checked in every step; functions of the state only in long ones, where a system at rest
+    would otherwise stride over them.
+    """
+    if core.h < 1e-7 * core.spacing + 1e3 * shortest_step(core):
+        return False
+    for m in range(core.n_machines):
+        mode = mode_of(core, core.machines[m])
+        for k in range(mode.first_bend, mode.last_bend if core.h > core.spacing else mode.last_forcing):
+            node = core.lists[k]
+            if core.nodes[node].lazy and core.stamps[node] != core.epoch:
+                continue
+            noise = measure(core, node, 0.5)[ERROR]
+            model = enclose(core, node, 0.0, 1.0)
+            if noise < math.inf and not model[REMAINDER] <= 0.02 * spread(model) + 1e-4 * core.atol + 1e3 * noise:
+                return True
+    return False
+
+
+@native
+def _vote(core: Core) -> None:
+    """Change method when the explicit one is held back by stability, or when it no longer would be."""
+    if core.implicit:
+        norm = 0.0
+        for i in range(core.n):
+            row = 0.0
+            for j in range(core.n):
+                row += abs(core.matrices[i * core.n + j])
+            norm = max(norm, row)
+        other = core.h * norm < 1.5
+    else:
+        other = core.stiffness > 12 and core.n <= MAX_IMPLICIT
+    core.method_votes = core.method_votes + 1 if other else max(core.method_votes - 1, 0)
+    if core.method_votes >= _VOTES + (0 if core.implicit else core.n):
+        core.implicit, core.method_votes = 1 - core.implicit, 0
+
+
+@inlined
+def _growth(core: Core, error: float) -> float:
+    if core.implicit:
+        return 0.9 * math.pow(error + 1e-30, -1 / (RADAU_STAGES + 1))
+    return 0.85 / math.sqrt(math.sqrt(math.sqrt(error + 1e-30)))
+
+
+@native
+def take_step(core: Core, horizon: float) -> int:
+    """Take one accepted step, to `horizon` at most. The outcome is STEP_COLLAPSE if none is short enough."""
+    previous, rejected, other_tried = 0.0 if core.fresh else core.h, False, False
+    if core.implicit:
+        jacobian(core, core.t, core.x, core.matrices)
+    length = max(core.next_h, 4 * shortest_step(core))
+    while True:
+        span_step(core, length if core.flow else min(length, 5 * core.spacing), horizon)
+        error = implicit_attempt(core, previous) if core.implicit else explicit_attempt(core)
+        if error <= 1 or core.outcome:
+            break
+        if error == math.inf and core.switching_flows and not core.careful:
+            core.careful = 1
+            continue
+        length, previous, rejected = core.h * max(0.2, _growth(core, error)), 0.0, True
+        if length < shortest_step(core):
+            if other_tried or core.implicit or core.n > MAX_IMPLICIT:
+                return Outcome.STEP_COLLAPSE.value
+            core.implicit, other_tried, length = 1, True, max(1e-3 * (horizon - core.t), length)
+            jacobian(core, core.t, core.x, core.matrices)
+    growth = min(_growth(core, error), 1.0 if rejected else 4.0 if core.implicit else 8.0)
+    if core.t1 == horizon and not rejected:
+        core.next_h = max(core.h * growth, length if growth >= 1 else 0.0)
+    else:
+        # Where the error has been rising, expect it to go on: a rejected step costs more than a short one.
+        trend = (core.h / core.last_h) * (growth / core.last_growth) if not core.fresh else 1.0
+        core.next_h = core.h * growth * (max(trend, 0.5) if trend < 1 and 0 < growth < 4 else 1.0)
+    core.last_h, core.last_growth = core.h, growth
+    core.implicit_steps += core.implicit
+    if core.implicit or core.method_votes or core.stiffness > 12:
+        _vote(core)
+    return Outcome.OK.value

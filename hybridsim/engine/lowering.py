@@ -1,0 +1,321 @@
+"""From expressions to the kernel's nodes.
+
+An expression has three readings. PLAIN is ordinary arithmetic at one point, as in a reset. In the other two, every
+comparison, kink and jump on a flowing value goes through an atom, whose position the kernel holds fixed during a
+step, so that what is left is smooth: AFTER takes the position just after the instant, WRITTEN the one at it.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+from hybridsim.automata.expr import COMPARISONS, NOISE, Expr, fold
+from hybridsim.automata.functions import Opaque
+from hybridsim.automata.model import Model
+from hybridsim.automata.tables import Table
+
+from .codes import Form, Grid, Kind, Op
+from .registers import Registers
+
+_MIRRORED = {Op.LT: Op.GT, Op.LE: Op.GE, Op.GT: Op.LT, Op.GE: Op.LE, Op.EQ: Op.EQ, Op.NE: Op.NE}
+_NEGATED = {Op.LT: Op.GE, Op.LE: Op.GT, Op.GT: Op.LE, Op.GE: Op.LT, Op.EQ: Op.NE, Op.NE: Op.EQ}
+
+
+class Reading(Enum):
+    PLAIN = auto()
+    AFTER = auto()
+    WRITTEN = auto()
+
+
+@dataclass
+class Node:
+    op: Op
+    args: tuple[int, ...]
+    kind: Kind
+    #: An atom, a table or an opaque function, by its index.
+    detail: int = 0
+    lazy: bool = False
+    opaque: bool = False
+    on_states: bool = False
+
+
+class Lowering:
+    """The nodes, atoms and index lists of one program, which grow as expressions are added."""
+
+    def __init__(self, model: Model, registers: Registers) -> None:
+        self.model = model
+        self.registers = registers
+        self.nodes = [Node(Op.LEAF, (), Kind.FLOWING, on_states=k > 0) for k in range(1 + registers.n)]
+        self.nodes += [Node(Op.LEAF, (), Kind.HELD) for _ in range(1 + registers.n, registers.recorded)]
+        self.constants: dict[int, float] = {}
+        self.params: dict[str, int] = {}
+        self.tables: dict[str, int] = {}
+        self.opaques: dict[Opaque, int] = {}
+        self.counters: dict[tuple[str, int], int] = {}
+        self.atoms: list[dict[str, Any]] = []
+        #: The expression from which each atom came, for messages.
+        self.origins: list[Expr] = []
+        self.lists: list[int] = []
+        self._known: dict[tuple[Any, ...], int] = {}
+        self._memos: dict[tuple[Any, ...], dict[Expr, int]] = {}
+        self._tapes: dict[int, tuple[int, int]] = {}
+        self._reading, self._owner, self._arrivals, self._origin = Reading.PLAIN, "", -1, Expr("time")
+
+    def lower(self, expr: Expr, reading: Reading, *, owner: str = "", arrivals: int = -1) -> int:
+        """The node of `expr`. Noise belongs to the automaton `owner`.
+
+        With `arrivals`, an automaton's index or one past them, an equality also holds when the flow arrives at it.
+        """
+        self._reading, self._owner, self._arrivals = reading, owner, arrivals
+        return fold(self.model.expand(expr), self._combine, self._memos.setdefault((reading, owner, arrivals), {}))
+
+    def constant(self, value: float) -> int:
+        key = ("constant", float(value))
+        if key not in self._known:
+            self._known[key] = self.leaf(Kind.STATIC)
+            self.constants[self._known[key]] = value
+        return self._known[key]
+
+    def leaf(self, kind: Kind) -> int:
+        self.nodes.append(Node(Op.LEAF, (), kind))
+        return len(self.nodes) - 1
+
+    def node(self, op: Op, *args: int, detail: int = 0) -> int:
+        key = (op, args, detail)
+        if key not in self._known:
+            below = [self.nodes[arg] for arg in args]
+            kind = Kind.FROZEN if op >= Op.SIDE else max((arg.kind for arg in below), default=Kind.HELD)
+            lazy = kind in (Kind.HELD, Kind.FROZEN) or op == Op.OPAQUE or any(arg.lazy for arg in below)
+            flowing = [arg for arg in below if arg.kind == Kind.FLOWING == kind]
+            opaque = kind == Kind.FLOWING and (op == Op.OPAQUE or any(arg.opaque for arg in flowing))
+            self._known[key] = len(self.nodes)
+            self.nodes.append(
+                Node(op, args, kind, detail, lazy and kind > 0, opaque, any(a.on_states for a in flowing))
+            )
+        return self._known[key]
+
+    def below(self, roots: Iterable[int], enter: Callable[[Node], bool]) -> list[int]:
+        """The roots and what they need, in the order to compute them, looking only inside nodes that `enter` accepts."""
+        found = set(roots)
+        stack = list(found)
+        while stack:
+            node = self.nodes[stack.pop()]
+            if enter(node):
+                new = [arg for arg in node.args if arg not in found]
+                found.update(new)
+                stack += new
+        return sorted(found)
+
+    def listed(self, items: Iterable[int]) -> tuple[int, int]:
+        """Add `items` to the index lists and give their range."""
+        first = len(self.lists)
+        self.lists += items
+        return first, len(self.lists)
+
+    def plain_tape(self, roots: Iterable[int]) -> tuple[int, int]:
+        """The range of the operations that compute `roots` in their registers."""
+        needed = self.below(roots, lambda node: node.kind != Kind.STATIC)
+        return self.listed(k for k in needed if self.nodes[k].kind != Kind.STATIC and self.nodes[k].op != Op.LEAF)
+
+    def smooth_tape(self, root: int) -> None:
+        """Let the kernel follow `root` within a step."""
+        if root not in self._tapes:
+            self._tapes[root] = self.listed(self.below([root], lambda node: node.kind == Kind.FLOWING))
+
+    def atoms_below(self, roots: Iterable[int]) -> list[int]:
+        nodes = [self.nodes[k] for k in self.below(roots, lambda node: node.kind >= Kind.FROZEN)]
+        return list(dict.fromkeys(node.detail for node in nodes if node.op in (Op.SIDE, Op.AT)))
+
+    def finish(self, roots: Iterable[int]) -> tuple[list[dict[str, int]], tuple[int, int]]:
+        """The rows of the node table, given what the kernel will resolve, and the range of the static operations."""
+        rows = [{"op": n.op, "kind": n.kind, "lazy": n.lazy, "c": n.detail} for n in self.nodes]
+        for row, node in zip(rows, self.nodes, strict=True):
+            if node.op == Op.OPAQUE:
+                row["a"], row["b"] = self.listed(node.args)
+            else:
+                row.update(zip("abc", node.args, strict=False))
+        for k in self.below(roots, lambda node: node.kind >= Kind.FROZEN):
+            if self.nodes[k].kind == Kind.HELD and self.nodes[k].lazy:
+                rows[k]["first"], rows[k]["last"] = self.plain_tape([k])
+        for k, tape in self._tapes.items():
+            if self.nodes[k].kind == Kind.FLOWING:
+                rows[k]["first"], rows[k]["last"] = tape
+        return rows, self.listed(k for k, n in enumerate(self.nodes) if n.kind == Kind.STATIC and n.op != Op.LEAF)
+
+    def _combine(self, expr: Expr, args: list[int]) -> int:
+        op, value = expr.op, expr.value
+        self._origin = expr
+        if op in ("const", "bool"):
+            return self.constant(float(value))
+        if op == "time":
+            return 0
+        if op == "var":
+            if value in self.model.params and value not in self.params:
+                self.params[value] = self.leaf(Kind.STATIC)
+            return self.params[value] if value in self.params else self.registers.variables[value]
+        if op == "mode":
+            mode = self.constant(self.registers.mode_index[value])
+            return self.node(Op.EQ, self.registers.modes[value[0]], mode)
+        if op == "opaque":
+            return self.node(Op.OPAQUE, *args, detail=self.opaques.setdefault(value, len(self.opaques)))
+        if op == "lookup":
+            assert isinstance(self.model.params[value].value, Table)
+            return self._lookup(self.tables.setdefault(value, len(self.tables)), args[0])
+        if op in NOISE:
+            return self._noise(op, value, *args)
+        return self._apply(op, *args)
+
+    def _flows(self, *args: int) -> bool:
+        return self._reading != Reading.PLAIN and any(self.nodes[arg].kind == Kind.FLOWING for arg in args)
+
+    def _apply(self, op: str, *args: int) -> int:
+        """The operation called `op` in the modelling language."""
+        if op == "pow":
+            return self._power(*args)
+        if op == "not":
+            return self._negation(args[0])
+        if op in _COMPOSED:
+            return _COMPOSED[op](_Builder(self), *args)
+        if self._flows(*args):
+            if op in COMPARISONS:
+                return self._comparison(Op[op.upper()], *args)
+            if op in _SMOOTHED:
+                return _SMOOTHED[op](_Builder(self), *args)
+        return self.node(Op[op.upper()], *args)
+
+    def _power(self, base: int, exponent: int) -> int:
+        power = self.constants.get(exponent, math.nan)
+        if power == 0.5:
+            return self.node(Op.SQRT, base)
+        if power % 1 == 0 and 1 <= abs(power) <= 64:
+            result = base
+            for bit in f"{abs(int(power)):b}"[1:]:
+                result = self.node(Op.MUL, result, result)
+                result = self.node(Op.MUL, result, base) if bit == "1" else result
+            return result if power > 0 else self.node(Op.DIV, self.constant(1), result)
+        if self._flows(exponent):
+            return self.node(Op.EXP, self.node(Op.MUL, exponent, self.node(Op.LOG, base)))
+        return self.node(Op.POW, base, exponent)
+
+    def _negation(self, condition: int) -> int:
+        node = self.nodes[condition]
+        if node.op == Op.OR and self.nodes[node.args[1]].op == Op.ARRIVED:
+            node = self.nodes[node.args[0]]
+        if node.op in _NEGATED and self.nodes[node.args[0]].op in (Op.SIDE, Op.AT):
+            self._note_strictness(_NEGATED[node.op], node.args[0])
+        if node.op in _NEGATED:
+            return self.node(_NEGATED[node.op], *node.args)
+        return self.node(Op.NOT, condition)
+
+    def _comparison(self, op: Op, left: int, right: int) -> int:
+        # x <= 3 and 3 < x share one atom, so that both sides of a boundary are judged by the same number.
+        if not self._flows(left) or (self._flows(right) and right < left):
+            op, left, right = _MIRRORED[op], right, left
+        zero = self.constant(0)
+        position = self.position(left if right == zero else self.node(Op.SUB, left, right), Grid.ZERO)
+        self._note_strictness(op, position)
+        test = self.node(op, position, zero)
+        if op == Op.EQ and self._arrivals >= 0:
+            atom = self.nodes[position].detail
+            return self.node(Op.OR, test, self.node(Op.ARRIVED, position, self.constant(self._arrivals), detail=atom))
+        return test
+
+    def _note_strictness(self, op: Op, position: int) -> None:
+        atom = self.atoms[self.nodes[position].detail]
+        atom["strict_down"] |= op in (Op.LT, Op.NE)
+        atom["strict_up"] |= op in (Op.GT, Op.NE)
+
+    def position(self, root: int, grid: int, *, strict: bool = False) -> int:
+        """The node that holds the position of `root` among the boundaries `grid`."""
+        key = ("atom", root, grid)
+        if key not in self._known:
+            self._known[key] = len(self.atoms)
+            node, subject, level = self.nodes[root], root, self.constant(0)
+            if node.op == Op.SUB and grid == Grid.ZERO and self.nodes[node.args[1]].kind != Kind.FLOWING:
+                subject, level = node.args
+            simple = Form.TIME if subject == 0 else Form.STATE if subject <= self.registers.n else Form.GENERAL
+            form = Form.SAMPLED if node.opaque else simple
+            self.atoms.append({"node": root, "grid": grid, "form": form, "subject": subject - 1, "level": level})
+            self.atoms[-1].update(strict_down=False, strict_up=False, slide=-1, mark=math.nan, seen=-1)
+            self.origins.append(self._origin)
+            self.smooth_tape(root)
+        if strict:
+            self.atoms[self._known[key]].update(strict_down=True, strict_up=grid == Grid.ZERO)
+        return self.node(Op.SIDE if self._reading == Reading.AFTER else Op.AT, root, detail=self._known[key])
+
+    def _lookup(self, table: int, x: int) -> int:
+        if not self._flows(x):
+            return self.node(Op.LOOKUP, x, detail=table)
+        cell = self.position(x, table, strict=True)
+        start, value, slope = (self.node(op, cell, detail=table) for op in (Op.CELL_X, Op.CELL_Y, Op.CELL_SLOPE))
+        return self.node(Op.ADD, value, self.node(Op.MUL, slope, self.node(Op.SUB, x, start)))
+
+    def _noise(self, op: str, stream: int, a: int, b: int) -> int:
+        """A draw is a function of the seed, the source's name and its count, so nothing else in a model disturbs it."""
+        source = (self._owner, stream)
+        if source not in self.counters:
+            self.counters[source] = self.leaf(Kind.HELD)
+        name = int.from_bytes(hashlib.sha256(repr(source).encode()).digest()[:6])
+        draw = self.node(Op[op.upper()], self.counters[source], self.constant(name))
+        return self.node(Op.ADD, a, self.node(Op.MUL, b if op == "normal" else self.node(Op.SUB, b, a), draw))
+
+
+class _Builder:
+    """Shorthand for the rewrites below: `b("add", x, 1.0)`, where an int is a node and a float a constant."""
+
+    def __init__(self, lowering: Lowering) -> None:
+        self.lowering = lowering
+
+    def __call__(self, op: str, *args: float) -> int:
+        nodes: Sequence[int] = [arg if isinstance(arg, int) else self.lowering.constant(arg) for arg in args]
+        return self.lowering._apply(op, *nodes)
+
+    def extreme(self, op: str, x: int, y: int) -> int:
+        # On the boundary the held side is the exact one: sqrt(max(h, 0)) must not see a rounding error in h.
+        if not self.lowering._flows(x):
+            x, y = y, x
+        return self("where", self(op, x, y), x, y)
+
+    def whole(self, op: Op, x: int) -> int:
+        return self.lowering.node(op, self("mul", self.lowering.position(x, Grid.INTEGERS, strict=True), 0.5))
+
+    def angle(self, y: int, x: int) -> int:
+        steep = self("sub", self("mul", self("sign", y), math.pi / 2), self("atan", self("div", x, y)))
+        turn = self("where", self("lt", x, 0.0), self("where", self("lt", y, 0.0), -math.pi, math.pi), 0.0)
+        flat = self("where", self("eq", self("sign", x), 0.0), 0.0, self("add", self("atan", self("div", y, x)), turn))
+        return self("where", self("gt", self("mul", y, y), self("mul", x, x)), steep, flat)
+
+
+#: Functions that the kernel does not have at all.
+_COMPOSED: dict[str, Callable[..., int]] = {
+    "clip": lambda b, x, low, high: b("min", b("max", x, low), high),
+    "hypot": lambda b, x, y: b("sqrt", b("add", b("mul", x, x), b("mul", y, y))),
+    "cbrt": lambda b, x: b("mul", b("sign", x), b("pow", b("abs", x), 1 / 3)),
+    "atanh": lambda b, x: b("mul", 0.5, b("sub", b("log1p", x), b("log1p", b("neg", x)))),
+    "acosh": lambda b, x: b("log", b("add", x, b("sqrt", b("mul", b("sub", x, 1.0), b("add", x, 1.0))))),
+    "asinh": lambda b, x: b(
+        "mul",
+        b("sign", x),
+        b("log1p", b("add", b("abs", x), b("div", b("mul", x, x), b("add", 1.0, b("hypot", x, 1.0))))),
+    ),
+}
+#: Functions that it has at a point, but that it follows within a step in terms of others.
+_SMOOTHED: dict[str, Callable[..., int]] = {
+    "sign": lambda b, x: b.lowering.position(x, Grid.ZERO, strict=True),
+    "abs": lambda b, x: b("mul", b("sign", x), x),
+    "min": lambda b, x, y: b.extreme("lt", x, y),
+    "max": lambda b, x, y: b.extreme("gt", x, y),
+    "floor": lambda b, x: b.whole(Op.FLOOR, x),
+    "ceil": lambda b, x: b("neg", b("floor", b("neg", x))),
+    "mod": lambda b, x, y: b("sub", x, b("mul", y, b("floor", b("div", x, y)))),
+    "tan": lambda b, x: b("div", b("sin", x), b("cos", x)),
+    "acos": lambda b, x: b("sub", math.pi / 2, b("asin", x)),
+    "atan2": lambda b, y, x: b.angle(y, x),
+    "log10": lambda b, x: b("div", b("log", x), math.log(10)),
+    "log2": lambda b, x: b("div", b("log", x), math.log(2)),
+}

@@ -1,0 +1,237 @@
+"""What the kernel found, in the words of the model."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridsim.automata.expr import Expr
+from hybridsim.automata.model import Model
+from hybridsim.automata.printing import show, show_trigger
+from hybridsim.automata.settings import Settings
+from hybridsim.traces import Notice, Slide
+
+from .arena import Arena
+from .codes import Note, Outcome
+from .program import Program
+
+_STATUS = {
+    Outcome.OK: "completed",
+    Outcome.STOPPED: "stopped",
+    Outcome.ZENO: "zeno",
+    Outcome.LIVELOCK: "livelock",
+    Outcome.BLOCKED: "blocked",
+    Outcome.SLIDING_OFF: "chattering",
+    Outcome.UNRESOLVED: "chattering",
+}
+_LIMITS = {
+    Outcome.MAX_STEPS: ("max_steps", "steps"),
+    Outcome.MAX_EVENTS: ("max_events", "firings"),
+    Outcome.MAX_SECONDS: ("max_seconds", "seconds of wall time"),
+    Outcome.MAX_MEMORY: ("max_memory", "MB of trace"),
+}
+_DOMAIN = "Look for a division by zero, or a root or logarithm outside its domain, and protect it with where() or max()"
+#: Of endless rounds, the log keeps this many.
+_ROUNDS_KEPT = 12
+
+
+def ending(model: Model, program: Program, arena: Arena, settings: Settings, failure: str) -> tuple[str, str]:
+    """The status of a run and the message that explains it."""
+    outcome = Outcome(arena.core.outcome)
+    status = _STATUS.get(outcome, "failed")
+    if outcome == Outcome.OK:
+        return status, f"reached t = {arena.core.t:.10g}"
+    message = _Ending(model, program, arena, settings).explain(outcome)
+    return status, message + (f". The opaque call {failure}" if failure and status == "failed" else "")
+
+
+class _Ending:
+    def __init__(self, model: Model, program: Program, arena: Arena, settings: Settings) -> None:
+        self.model, self.program, self.arena, self.settings = model, program, arena, settings
+        self.culprit = int(arena.core.culprit)
+        self.at = f"at t = {arena.core.t:.10g}"
+
+    def explain(self, outcome: Outcome) -> str:
+        if outcome in _LIMITS:
+            return self.limit(*_LIMITS[outcome])
+        return str(getattr(self, outcome.name.lower())())
+
+    def mode(self, automaton: str) -> str:
+        index = int(self.arena["reg"][self.program.registers.modes[automaton]])
+        return list(self.model.automata[automaton].modes)[index]
+
+    def place(self, automaton: str) -> str:
+        return automaton + (f" in mode {self.mode(automaton)}" if len(self.model.automata[automaton].modes) > 1 else "")
+
+    def show(self, expr: Expr, automaton: str | None = None) -> str:
+        return f"`{show(expr, self.model.scope.within(automaton))}`"
+
+    def jump(self, index: int) -> str:
+        part, position, jump = self.program.jumps[index]
+        route = f"{jump.source or 'any mode'} → {jump.target}" if jump.target else f"transition {position + 1}"
+        return f"{part.name}: {route} ({show_trigger(jump, self.model.scope.within(part.name))})"
+
+    def cycle(self, chosen: NDArray[np.bool_]) -> str:
+        indices = np.flatnonzero(chosen)
+        return "; ".join(map(self.jump, indices[:8])) + ("; …" if len(indices) > 8 else "")
+
+    def boundary(self) -> str:
+        if self.culprit >= len(self.program.origins):
+            return self.jump(self.culprit - len(self.program.origins))
+        return f"the boundary of `{self.program.origins[self.culprit]}`"
+
+    def stopped(self) -> str:
+        return f"the stop condition {self.show(self.settings.stop)} holds {self.at}"
+
+    def zeno(self) -> str:
+        cycle = self.cycle(self.arena["jumps"]["fired"] >= self.arena.core.suspect_since)
+        return (
+            f"infinitely many events accumulate {self.at} (Zeno behaviour), in {cycle or self.boundary()}. To go on, "
+            "add a transition with zeno = true that says what happens at the limit, such as coming to rest"
+        )
+
+    def livelock(self) -> str:
+        jumps = self.arena["jumps"]
+        now = np.where(jumps["instant"] == self.arena.core.instant, jumps["count"], 0)
+        return (
+            f"transitions fire without end {self.at}, so time cannot pass: {self.cycle(now >= min(3, max(now.max(initial=0), 1)))}. "
+            "Give the guards a gap (hysteresis), a dwell time with `after`, or a reset that makes them false. "
+            "Modes slide along a boundary only if their transitions reset nothing"
+        )
+
+    def blocked(self) -> str:
+        part = list(self.model.automata.values())[self.culprit]
+        mode = part.modes[self.mode(part.name)]
+        reason = "it is urgent" if mode.urgent else f"its invariant {self.show(mode.invariant, part.name)} ends"
+        return (
+            f"{part.name} cannot stay in mode {mode.name} {self.at}: {reason}, and no transition is enabled. "
+            "Add one out of this mode, or check the guards and the invariants of their targets"
+        )
+
+    def pushers(self) -> str:
+        jumps, parts = self.arena["jumps"], self.model.automata.values()
+        pairs = zip(parts, self.arena["machines"], strict=True)
+        sides = [
+            f"modes {self.mode(p.name)} and {list(p.modes)[m['other']]} of {p.name}"
+            for p, m in pairs
+            if m["slide"] >= 0
+        ]
+        cycle = self.cycle(jumps["fired"] == self.arena.core.t)
+        return ", and ".join(sides) or (f"the transitions {cycle}" if cycle else "the flows on both sides")
+
+    def sliding_off(self) -> str:
+        return (
+            f"{self.pushers()} push the state against {self.boundary()} {self.at}, so it would switch infinitely fast. "
+            "Set sliding = true to move along the boundary, or add hysteresis or a dwell time"
+        )
+
+    def unresolved(self) -> str:
+        return (
+            f"{self.pushers()} switch faster than can be followed at {self.boundary()} {self.at}, and no single "
+            "sliding motion describes it. Add hysteresis, a dwell time with `after`, or a clock"
+        )
+
+    def bad_guard(self) -> str:
+        return (
+            f"the guard of {self.jump(self.culprit)}, or its target's invariant, is not a number {self.at}. {_DOMAIN}"
+        )
+
+    def bad_dwell(self) -> str:
+        return f"`after` in {self.jump(self.culprit)} is negative or not a number {self.at}. Keep it at zero or more"
+
+    def bad_reset(self) -> str:
+        index, name = self.program.assigned[self.culprit]
+        part, _, jump = self.program.jumps[index]
+        formula = self.show(jump.reset[name], part.name)
+        return f"the reset of {name} to {formula} in {self.jump(index)} is not a finite number {self.at}. {_DOMAIN}"
+
+    def bad_invariant(self) -> str:
+        part = list(self.model.automata.values())[self.culprit]
+        invariant = self.show(part.modes[self.mode(part.name)].invariant, part.name)
+        return f"the invariant {invariant} of {self.place(part.name)} is not a number {self.at}. {_DOMAIN}"
+
+    def bad_condition(self) -> str:
+        what = "the condition that a script waits for" if self.culprit else "the stop condition"
+        return f"{what}, {self.show(self.program.conditions[self.culprit])}, is not a number {self.at}. {_DOMAIN}"
+
+    def flow(self) -> str:
+        name = self.program.registers.flowing[self.culprit]
+        owner = name.partition(".")[0]
+        expr = self.model.automata[owner].flows(self.mode(owner)).get(name)
+        return (
+            f"the flow of {name}"
+            + (f", {self.show(expr, owner)}," if expr is not None else "")
+            + f" in {self.place(owner)}"
+        )
+
+    def bad_flow(self) -> str:
+        return f"{self.flow()} is not a finite number {self.at}. {_DOMAIN}"
+
+    def step_collapse(self) -> str:
+        value, rate = (float(self.arena[name][self.culprit]) for name in ("x", "f"))
+        if abs(value) > 1e300 or abs(rate) * self.arena.core.t > 1e6 * (abs(value) + 1e-300):
+            return (
+                f"{self.flow()} blows up {self.at}, where the state is {value:.3g} and its rate {rate:.3g}. "
+                "Check its signs and units, or bound the state with a guard or a stop condition"
+            )
+        return f"{self.flow()} stops being a number just after t = {self.arena.core.t:.10g}. {_DOMAIN}"
+
+    def limit(self, setting: str, unit: str) -> str:
+        jumps, hint = self.arena["jumps"], " or set keep_trace=False" * (setting == "max_memory")
+        latest = (
+            f" The latest firing was {self.jump(int(np.argmax(jumps['fired'])))}." if self.arena.core.events else ""
+        )
+        return (
+            f"the limit of {getattr(self.settings, setting):g} {unit} was reached {self.at} in "
+            f"{', '.join(map(self.place, list(self.model.automata)[:6]))}.{latest} If the model is right, raise {setting}{hint}"
+        )
+
+
+def warnings(model: Model, program: Program, arena: Arena) -> list[Notice]:
+    """What a run could not be sure of."""
+    notices = [
+        Notice(
+            0.0, "sampled", f"`{expr}` holds an opaque call, so it was sampled: a very brief crossing could be missed"
+        )
+        for expr in program.sampled
+    ]
+    atoms = arena["atoms"]
+    for k in np.flatnonzero(atoms["touches"]):
+        count, time = int(atoms["touches"][k]), float(atoms["touched"][k])
+        again = f" (and up to {count - 1} more times)" if count > 1 else ""
+        text = (
+            f"`{program.origins[k]}` touches its boundary at t = {time:.10g}{again}: within the integration error, "
+            "it is too close to call whether it crosses. Give the guard some margin, or tighten rtol"
+        )
+        notices.append(Notice(time, "touch", text))
+    return notices
+
+
+def slides(model: Model, program: Program, log: NDArray[np.float64], end: float) -> list[Slide]:
+    """The sliding motions in an event log."""
+    modes = [(part.name, mode) for part in model.automata.values() for mode in part.modes]
+    found: list[Slide] = []
+    running: dict[int, int] = {}
+    for time, note, first, second in log[log[:, 1] < 0].tolist():
+        if note == Note.SLIDE_START:
+            running[int(first)] = len(found)
+            found.append(Slide(time, end, f"{program.origins[int(first)]}", {}))
+        elif note == Note.SLIDE_MODES:
+            (automaton, near), (_, far) = modes[int(first)], modes[int(second)]
+            found[-1] = replace(found[-1], modes={**found[-1].modes, automaton: (near, far)})
+        else:
+            index = running.pop(int(first))
+            found[index] = replace(found[index], end=time)
+    return found
+
+
+def without_repeats(program: Program, log: NDArray[np.float64], switches: list[int]) -> tuple[NDArray[Any], list[int]]:
+    """The log and switch counts of a livelocked run, with only the first of its endless rounds."""
+    endless = (log[:, 0] == (log[-1, 0] if len(log) else math.nan)) & (log[:, 1] >= 0) & (log[:, 3] >= _ROUNDS_KEPT)
+    jumps = program.plan.initial("jumps")[log[endless, 1].astype(np.intp)]
+    moved = jumps["machine"][(jumps["target"] >= 0) & (jumps["target"] != log[endless, 2])]
+    return log[~endless], (np.array(switches) - np.bincount(moved, minlength=len(switches))).tolist()

@@ -1,0 +1,253 @@
+"""A run in progress: it can be advanced, acted on, copied and read."""
+
+from __future__ import annotations
+
+import copy
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hybridsim.automata.errors import ModelError, located, unknown
+from hybridsim.automata.evaluation import evaluate
+from hybridsim.automata.expr import Expr, Value, number
+from hybridsim.automata.model import Model
+from hybridsim.traces import Action, Notice, Trace
+from hybridsim.traces.history import History
+
+from . import layout, messages
+from .arena import Arena, records
+from .codes import LOG_WIDTH, TERMS, Call, Outcome
+from .host import Host
+from .loader import kernel
+from .program import Program, compiled
+
+if TYPE_CHECKING:
+    from .scipy_steps import SciPySteps
+
+ENGINES = ("native", "scipy")
+#: Something opaque is sampled at least `TERMS` times in each of so many pieces of the run.
+_PIECES = 500
+
+
+class Run:
+    """A model at some time `t`, with all that has happened to it so far. The arguments are those of `simulate`.
+
+    With no `until` it goes on for as long as it is advanced.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        params: Mapping[Any, Any] | None = None,
+        engine: str = "native",
+        keep_trace: bool = True,
+        **settings: Any,
+    ) -> None:
+        if not isinstance(model, Model):
+            raise ModelError(f"expected a Model, got {model!r:.80}; make one with hybridsim.Model or hybridsim.load")
+        if engine not in ENGINES:
+            raise unknown("engine", engine, ENGINES)
+        if settings.get("stop") is not None:
+            with located("run.stop"):
+                settings["stop"] = model.checked(settings["stop"], "condition")
+        self.model, self.engine, self.keep_trace = model, engine, bool(keep_trace)
+        self.settings = model.settings.updated(**settings)
+        self.binding = model.bind(params)
+        self.actions: list[Action] = []
+        self._kernel = kernel()
+        self._script: dict[int, float] = {}
+        self._seconds = 0.0
+        self._steps: SciPySteps | None = None
+        self._conditions: tuple[Expr, ...] = ()
+        self._program = self._program_for(())
+        self._adopt(Arena(self._program.plan))
+        self._start()
+
+    @property
+    def t(self) -> float:
+        return float(self._core.t)
+
+    @property
+    def over(self) -> bool:
+        """Whether it cannot go on: it has stopped, met a fault, or settled the instant at `until`."""
+        core = self._core
+        return bool(core.outcome or (core.t >= core.until and not core.due))
+
+    @property
+    def settled(self) -> bool:
+        """Whether the rounds of the present instant have been fired."""
+        return not self._core.due
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Each state and unwired input, by full name."""
+        registers = self._program.registers
+        held = self._arena["reg"][1 + registers.n : 1 + len(registers.variables)]
+        return dict(zip(registers.variables, [*self._arena["x"].tolist(), *held.tolist()], strict=True))
+
+    @property
+    def modes(self) -> dict[str, str]:
+        reg, registers = self._arena["reg"], self._program.registers
+        return {name: list(part.modes)[int(reg[registers.modes[name]])] for name, part in self.model.automata.items()}
+
+    def value(self, expr: Value) -> float:
+        """The present value of an expression; 1 or 0 for a condition. Queued assignments do not show yet."""
+        full = self.model.expand(self.model.checked(expr, "signal"))
+        return evaluate(full, {**self.binding.values, **self.values}, time=self.t, modes=self.modes)
+
+    def advance(
+        self, to: float, *, settle: bool = True, progress: Callable[[float], object] | None = None
+    ) -> list[int]:
+        """Run to the time `to`, or until it is over or a watched condition holds. Give the indices of those that do.
+
+        Unless `settle`, it halts before the rounds at `to`, so that `assign` and `send` can join the first of them.
+        An instant at which a condition holds is always settled.
+        """
+        core = self._core
+        if not to >= core.t:
+            raise ModelError(f"cannot go back to t = {to}: the run is at t = {core.t}")
+        core.target, core.settle, core.woke = min(to, core.until), settle, 0
+        if core.until == math.inf and to < math.inf:
+            core.spacing = max(to, 1e-280) / _PIECES
+        start = shown = time.monotonic()
+        while (outcome := self._kernel(self._arena.address, Call.ADVANCE)) in (Outcome.PAUSED, Outcome.NEEDS_STEP):
+            if outcome == Outcome.NEEDS_STEP:
+                self._outside_step()
+            now = time.monotonic()
+            if self._seconds + now - start > self.settings.max_seconds:
+                outcome = Outcome.MAX_SECONDS
+                break
+            if progress is not None and now - shown > 0.1:
+                progress(core.t)
+                shown = now
+        self._seconds += time.monotonic() - start
+        if outcome == Outcome.INTERRUPTED:
+            raise KeyboardInterrupt
+        if outcome != Outcome.HALTED:
+            core.outcome = outcome
+        if not core.scripted:
+            self._script.clear()
+        if not core.woke:
+            return []
+        met = self._arena["conditions"]["met"][1:]
+        indices = np.flatnonzero(met).tolist()
+        met[:] = 0
+        return indices
+
+    def assign(self, name: str | Expr, value: float) -> None:
+        """Set a state or an unwired input with the next round, as a transition's reset would."""
+        full = self.model.resolve(name)
+        if full not in self._program.registers.variables:
+            what = (
+                "a parameter, which is fixed for a run" if full in self.model.params else "computed from other values"
+            )
+            raise ModelError(f"cannot set {full}: it is {what}. A script can set states, and inputs that are not wired")
+        amount = number(value, f"a finite number for {full}")
+        self._act(f"set {full} = {amount:g}")
+        self._script[self._program.registers.variables[full]] = amount
+        self._arena.attach(
+            "script", records(layout.Assignment, [{"register": k, "value": v} for k, v in self._script.items()])
+        )
+        self._core.n_script = len(self._script)
+
+    def send(self, event: str) -> None:
+        """Emit an event with the next round, as a transition would."""
+        if event not in self._program.listeners:
+            raise unknown("event (no transition waits for it),", event, self._program.listeners)
+        self._act(f"send {event}")
+        self._arena["channels"]["coming"][self._program.listeners[event]] = 1
+
+    def watch(self, conditions: Sequence[Value]) -> None:
+        """From now on halt at the first instant at which one of `conditions` holds, as a guard would fire."""
+        wanted = tuple(self.model.checked(condition, "condition") for condition in conditions)
+        if list(map(id, wanted)) != list(map(id, self._conditions)):
+            old_program, old = self._program, self._arena
+            self._conditions, self._program = wanted, self._program_for(wanted)
+            self._adopt(self._program.take_over(old_program, old))
+            self._program.load_params(self._arena, self.binding)
+            self._kernel(self._arena.address, Call.PREPARE)
+        self._core.due |= bool(wanted) or self._core.t < self._core.until
+
+    def copy(self) -> Run:
+        """An independent run with the same past."""
+        twin = copy.copy(self)
+        twin.actions, twin._script, twin._steps = list(self.actions), dict(self._script), None
+        twin._adopt(self._arena.copy())
+        twin._host.allot("rows", self._core.row_room, self._arena["rows"].shape[1], self._core.n_rows)
+        twin._host.allot("log", self._core.log_room, LOG_WIDTH, self._core.n_log)
+        return twin
+
+    def trace(self) -> Trace:
+        """What has happened so far. The run can go on afterwards."""
+        core, arena, program = self._core, self._arena, self._program
+        self._kernel(arena.address, Call.RECORD)
+        rows, log = arena["rows"][: core.n_rows], arena["log"][: core.n_log]
+        core.n_rows -= 1
+        if not self.over:  # the last row will be written over
+            rows, log = rows.copy(), log.copy()
+        switches = arena["machines"]["switches"].tolist()
+        if core.outcome == Outcome.LIVELOCK:
+            log, switches = messages.without_repeats(program, log, switches)
+        status, message = messages.ending(self.model, program, arena, self.settings, self._host.failure)
+        warnings: list[Notice] = messages.warnings(self.model, program, arena)
+        history = History(program.registers, rows, log, TERMS, self.keep_trace)
+        slides = messages.slides(self.model, program, log, core.t) if core.has_slid else []
+        return Trace(
+            self.model,
+            self.binding,
+            history,
+            settings=self.settings,
+            engine=self.engine,
+            status=status,
+            message=message,
+            switches=dict(zip(self.model.automata, switches, strict=True)),
+            warnings=warnings,
+            slides=slides,
+            actions=list(self.actions),
+            effort={"steps": core.steps, "implicit_steps": core.implicit_steps, "firings": core.events},
+        )
+
+    def _program_for(self, conditions: tuple[Expr, ...]) -> Program:
+        watched = (self.settings.stop, *conditions)
+        return compiled(self.model, ("program", *watched), lambda: Program(self.model, watched))
+
+    def _adopt(self, arena: Arena) -> None:
+        self._arena, self._core, self._steps = arena, arena.core, None
+        self._host = Host(arena, self._program.opaques, self.settings.max_memory * 2**20)
+        self._callback = self._host.callback()
+
+    def _start(self) -> None:
+        core, settings = self._core, self.settings
+        core.until = math.inf if settings.until is None else settings.until
+        core.spacing = (settings.until or 1.0) / _PIECES
+        core.rtol, core.atol, core.seed, core.may_slide = settings.rtol, settings.atol, settings.seed, settings.sliding
+        core.max_steps, core.max_events = settings.max_steps, settings.max_events
+        core.keep, core.external = self.keep_trace, self.engine != "native"
+        self._program.load(self._arena, self.model, self.binding)
+        width = self._program.registers.width(TERMS)
+        self._host.allot("rows", 8 + 12_000 // width if self.keep_trace else 1, width)
+        self._host.allot("log", 2048 if self.keep_trace else 0, LOG_WIDTH)
+        self._kernel(self._arena.address, Call.PREPARE)
+        if self.keep_trace:
+            self._kernel(self._arena.address, Call.RECORD)
+
+    def _act(self, text: str) -> None:
+        core = self._core
+        if core.outcome:
+            raise ModelError(f"cannot {text}: the run ended at t = {core.t:g}")
+        if not core.scripted:
+            self._script.clear()
+            core.n_script = 0
+        core.scripted = core.due = 1
+        self.actions.append(Action(self.t, text))
+
+    def _outside_step(self) -> None:
+        if self._steps is None:
+            from .scipy_steps import SciPySteps
+
+            self._steps = SciPySteps(self._arena, self._kernel)
+        self._steps.step()

@@ -1,0 +1,113 @@
+"""Trace files: NumPy's npz, holding the rows, the events and a JSON header with the model. docs/traces.md has the format."""
+
+from __future__ import annotations
+
+import json
+import zipfile
+import zlib
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from hybridsim.automata.errors import ModelError
+from hybridsim.automata.tables import Table
+from hybridsim.storage import atomic_write
+
+from .events import EventLog
+from .history import History
+from .records import Action, Notice, Slide
+from .trace import Path, Trace
+
+FORMAT = 1
+_KIND = "hybridsim trace"
+_EVENT_COLUMNS = ("automaton", "index", "source", "target", "round")
+
+
+def save_trace(trace: Trace, path: Path) -> None:
+    from hybridsim.files import to_document
+
+    history, model = trace.history, trace.model.replace(**vars(trace.settings))
+    header = {
+        "kind": _KIND,
+        "format": FORMAT,
+        "model": to_document(model),
+        "params": {
+            name: value.to_data() if isinstance(value, Table) else value for name, value in trace.params.items()
+        },
+        "flowing": history.registers.flowing,
+        "held": history.registers.held,
+        "terms": history.terms,
+        "kept": history.kept,
+        **{
+            name: getattr(trace, name)
+            for name in ("engine", "status", "message", "switches", "warnings", "actions", "effort")
+        },
+        "slides": [asdict(slide) for slide in trace.slides],
+    }
+    arrays: dict[str, Any] = {
+        "header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8),
+        "rows": history.rows,
+    }
+    if trace.kept:
+        events = trace.events
+        arrays["events"] = np.column_stack([events.t, *(getattr(events, name) for name in _EVENT_COLUMNS)])
+    with atomic_write(path) as draft, draft.open("wb") as file:
+        np.savez(file, **arrays)
+
+
+def load_trace(path: Path) -> Trace:
+    """Open a file that `Trace.save` wrote. Nothing in it is run."""
+    try:
+        with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
+            header = json.loads(arrays["header"].tobytes())
+            if header["kind"] != _KIND:
+                raise KeyError("kind")
+            if header["format"] != FORMAT:
+                raise ModelError(
+                    f"it has trace format {header['format']}, and this release reads {FORMAT}; upgrade hybridsim"
+                )
+            return _trace(header, arrays)
+    except ModelError as error:
+        raise ModelError(error.problem, error.place, str(path)) from None
+    except OSError as error:
+        raise ModelError(f"cannot read it: {error.strerror or error}. Check the path", source=str(path)) from None
+    except (LookupError, TypeError, ValueError, AttributeError, EOFError, zipfile.BadZipFile, zlib.error):
+        problem = "this is not a trace file, or it is damaged. Give one that Trace.save or `run --out` wrote"
+        raise ModelError(problem, source=str(path)) from None
+
+
+def _trace(header: dict[str, Any], arrays: Any) -> Trace:
+    from hybridsim.engine.registers import Registers
+    from hybridsim.files import from_document
+
+    model = from_document(header["model"])
+    registers, terms = Registers(model, header["flowing"], header["held"]), int(header["terms"])
+    rows = np.ascontiguousarray(arrays["rows"], dtype=np.float64)
+    # The kernel trusts these, so they are checked here.
+    if (
+        not 1 <= terms <= 8
+        or rows.shape[1:] != (registers.width(terms),)
+        or not (np.diff(rows[:, :2].ravel()) >= 0).all()
+    ):
+        raise ValueError("rows")
+    if not np.isfinite(rows[-1, 1]) or set(registers.variables) != {n for n, v in model.variables.items() if v.stored}:
+        raise ValueError("rows")
+    slides = [
+        Slide(**{**slide, "modes": {a: tuple(pair) for a, pair in slide["modes"].items()}})
+        for slide in header["slides"]
+    ]
+    trace = Trace(
+        model,
+        model.bind(header["params"]),
+        History(registers, rows, np.empty((0, 4)), terms, header["kept"]),
+        settings=model.settings,
+        **{name: header[name] for name in ("engine", "status", "message", "switches", "effort")},
+        warnings=[Notice(*notice) for notice in header["warnings"]],
+        slides=slides,
+        actions=[Action(*action) for action in header["actions"]],
+    )
+    if trace.kept:
+        times, *columns = arrays["events"].T.copy()
+        trace.events = EventLog(model, times, *(column.astype(np.intp) for column in columns))
+    return trace

@@ -1,0 +1,308 @@
+"""The trace of a run."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hybridsim import specs
+from hybridsim.automata.arrays import is_array
+from hybridsim.automata.automaton import Automaton
+from hybridsim.automata.binding import Binding
+from hybridsim.automata.declarations import Lookup
+from hybridsim.automata.errors import ModelError, located, unknown
+from hybridsim.automata.expr import Expr, Value, as_expr, t
+from hybridsim.automata.model import Model
+from hybridsim.automata.parsing import parse
+from hybridsim.automata.settings import Settings
+
+from .events import EventLog
+from .history import History
+from .records import Action, Interval, Notice, Slide
+from .signals import Floats, Signal, Truth
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Path = str | os.PathLike[str]
+
+
+@dataclass(eq=False, repr=False)
+class Trace:
+    """What a run did up to its end `t`, and why it ended: `status` and `message`.
+
+    Wherever a signal is asked for, give a name, an expression, or an expression as text.
+    """
+
+    model: Model
+    binding: Binding
+    history: History
+    settings: Settings
+    engine: str
+    #: `completed`, `stopped`, or a fault: `zeno`, `livelock`, `chattering`, `blocked` or `failed`.
+    status: str
+    message: str
+    #: How often each automaton changed its mode.
+    switches: dict[str, int]
+    warnings: list[Notice] = field(default_factory=list)
+    slides: list[Slide] = field(default_factory=list)
+    actions: list[Action] = field(default_factory=list)
+    #: The numbers of `steps`, `implicit_steps` and `firings`.
+    effort: dict[str, int] = field(default_factory=dict)
+    _followed: dict[tuple[str, Expr], Any] = field(default_factory=dict)
+
+    @classmethod
+    def from_samples(
+        cls,
+        model: Model,
+        times: ArrayLike,
+        values: Mapping[str, ArrayLike],
+        modes: Mapping[str, ArrayLike] | None = None,
+        *,
+        held: Collection[str] = (),
+        warnings: Iterable[Notice] = (),
+    ) -> Trace:
+        """A trace of recorded `values` and `modes` (as positions). States not in `held` go straight from row to row."""
+        events = EventLog.from_modes(model, times, modes or {})
+        single = {name: 0 for name, part in model.automata.items() if len(part.modes) == 1}
+        history = History.from_samples(model, times, {**single, **values, **(modes or {})}, held)
+        counts = np.bincount(events.automaton, minlength=len(model.automata)).tolist()
+        switches, message = (
+            dict(zip(model.automata, counts, strict=True)),
+            f"recorded to t = {history.rows[-1, 1]:.10g}",
+        )
+        trace = cls(
+            model, model.nominal, history, model.settings, "record", "completed", message, switches, list(warnings)
+        )
+        trace.events = events
+        return trace
+
+    def __repr__(self) -> str:
+        return f"<Trace of {self.model.name!r}: {self.status}, {self.message}>"
+
+    def _repr_html_(self) -> str:
+        from hybridsim.drawing import trace_html
+
+        return str(trace_html(self))
+
+    @property
+    def t(self) -> float:
+        """The time at which the run ended."""
+        return float(self.history.rows[-1, 1])
+
+    @property
+    def params(self) -> Mapping[str, Any]:
+        """What was set for this run, by full name."""
+        return self.binding.given
+
+    @property
+    def faulted(self) -> bool:
+        return self.status not in ("completed", "stopped")
+
+    @property
+    def kept(self) -> bool:
+        """False if the run was made with `keep_trace=False`, so that only its end is known."""
+        return self.history.kept
+
+    @cached_property
+    def final(self) -> dict[str, float]:
+        """The last value of each state and unwired input, by full name."""
+        history, registers = self.history, self.history.registers.variables
+        return {name: float(history.starts(registers[name])[-1]) for name in self.model.variables if name in registers}
+
+    @cached_property
+    def modes(self) -> dict[str, str]:
+        """The last mode of each automaton."""
+        last = {name: self.history.starts(register)[-1] for name, register in self.history.registers.modes.items()}
+        return {name: list(self.model.automata[name].modes)[int(k)] for name, k in last.items() if not math.isnan(k)}
+
+    @cached_property
+    def events(self) -> EventLog:
+        """Every firing, with the trigger and guard that caused it."""
+        self._need_trace()
+        return EventLog.from_log(self.model, self.history.log)
+
+    def intervals(self, automaton: str | Automaton) -> list[Interval]:
+        """An automaton's stays in its modes, in order. One that it passed through within an instant has no length."""
+        name = automaton if isinstance(automaton, str) else automaton.name
+        if name not in self.model.automata:
+            raise unknown("automaton", name, self.model.automata)
+        events, modes = self.events, list(self.model.automata[name].modes)
+        own = (events.automaton == list(self.model.automata).index(name)) & (events.source != events.target)
+        first = self.history.starts(self.history.registers.modes[name])[0]
+        if math.isnan(first):
+            return []
+        edges, visited = [0.0, *events.t[own].tolist(), self.t], [int(first), *events.target[own].tolist()]
+        return [Interval(edges[k], edges[k + 1], modes[mode]) for k, mode in enumerate(visited)]
+
+    @cached_property
+    def points(self) -> Floats:
+        """The output points, as pairs of a row of the history and a time."""
+        from .tables import output_points
+
+        self._need_trace()
+        return output_points(self.history, self.events.t)
+
+    @property
+    def times(self) -> Floats:
+        """The output points: the ends of the steps and enough between for a smooth plot. A jump's time comes twice."""
+        return self.points[:, 1]
+
+    def __getitem__(self, signal: str | Value) -> Any:
+        """The values at `times`. An automaton's name gives its modes, and a vector a column for each element."""
+        return self._sample(signal, self.points, from_left=False)
+
+    def at(self, time: ArrayLike, signal: str | Value, *, side: Literal["before", "after"] = "after") -> Any:
+        """The value at a time, or at an array of times. Where it jumps, `side` chooses."""
+        self._need_trace()
+        if side not in ("before", "after"):
+            raise unknown("side", side, ["before", "after"])
+        times, rows = np.asarray(time, dtype=np.float64), self.history.rows
+        if not ((times >= 0) & (times <= self.t)).all():
+            raise ModelError(f"the trace covers t = 0 to {self.t:.10g}; ask for a time in that range")
+        flat = times.ravel()
+        row = np.searchsorted(rows[:, 1], flat) if side == "before" else np.searchsorted(rows[:, 0], flat, "right") - 1
+        values = self._sample(signal, np.column_stack([row, flat]), from_left=side == "before")
+        values = values.reshape(times.shape + values.shape[1:])
+        return values.item() if values.ndim == 0 else values
+
+    def signal(self, signal: str | Value) -> Signal:
+        """A number on the continuous trajectory, as monotone polynomial pieces."""
+        expr = as_expr(self._expression(signal))
+        if ("signal", expr) not in self._followed:
+            lines = self._follow(expr, "SIGNAL")
+            first, last, noise = (lines[:, k].copy() for k in (1, 2, 3))
+            self._followed["signal", expr] = Signal(np.append(lines[:, 0], self.t), first, last, noise, lines[:, 4:])
+        return self._followed["signal", expr]
+
+    def truth(self, condition: str | Value) -> Truth:
+        """When a condition holds. Two sides that differ by no more than their rounding error count as equal."""
+        expr = as_expr(self._expression(condition))
+        if ("truth", expr) not in self._followed:
+            times, phases, values = self._follow(expr, "TRUTH").T.copy()
+            self._followed["truth", expr] = Truth(times, phases.astype(np.int64), values)
+        return self._followed["truth", expr]
+
+    def check(self, spec: str | Value) -> specs.Verdict:
+        """The verdict on a formula, or on the model's spec of that name."""
+        return specs.check(self, self._formula(spec, self.model.specs, "spec"))
+
+    def measure(self, metric: str | Value) -> float:
+        """The value of a metric, or of the model's metric of that name."""
+        return specs.measure(self, self._formula(metric, self.model.metrics, "metric"))
+
+    def require(self, *formulas: str | Value) -> None:
+        """Raise an `AssertionError` that tells the story unless the formulas hold; with none, the model's specs."""
+        __tracebackhide__ = True
+        specs.require(self, *formulas)
+
+    @cached_property
+    def specs(self) -> dict[str, specs.Verdict]:
+        """The verdict on each of the model's specs."""
+        return {name: specs.check(self, spec) for name, spec in self.model.specs.items()}
+
+    @cached_property
+    def metrics(self) -> dict[str, float]:
+        """The value of each of the model's metrics."""
+        return {name: specs.measure(self, metric) for name, metric in self.model.metrics.items()}
+
+    def summary(self) -> dict[str, Any]:
+        """The outcome as plain JSON data. A number that is not finite is None."""
+        return {
+            "status": self.status,
+            "message": self.message,
+            "t": self.t,
+            "final": _finite(self.final),
+            "modes": dict(self.modes),
+            "switches": dict(self.switches),
+            "events": self.events.switches() if self.kept else [],
+            "specs": {name: verdict.summary() for name, verdict in self.specs.items()} if self.kept else {},
+            "metrics": _finite(self.metrics) if self.kept else {},
+            "warnings": [notice._asdict() for notice in self.warnings],
+            "sliding": [{"start": s.start, "end": s.end, "message": s.message} for s in self.slides],
+        }
+
+    def to_numpy(self, signals: Sequence[str | Expr] | None = None, *, every: float | None = None) -> np.ndarray:
+        """A structured array with the fields `t` and each of `signals`: by default all variables and modes.
+
+        Its rows are at `times`, or at each multiple of `every`.
+        """
+        from .tables import to_numpy
+
+        return to_numpy(self, signals, every)
+
+    def to_pandas(self, signals: Sequence[str | Expr] | None = None, *, every: float | None = None) -> pd.DataFrame:
+        """The same as a data frame, with the time as its index."""
+        import pandas as pd
+
+        table = self.to_numpy(signals, every=every)
+        return pd.DataFrame(table).set_index((table.dtype.names or ())[0])
+
+    def to_csv(self, path: Path, signals: Sequence[str | Expr] | None = None, *, every: float | None = None) -> None:
+        """The same as a CSV file, with units in the header."""
+        from .tables import to_csv
+
+        to_csv(self, path, signals, every)
+
+    def save(self, path: Path) -> None:
+        """Write a file from which `load_trace` gives back this trace, model included."""
+        from .storing import save_trace
+
+        save_trace(self, path)
+
+    def _need_trace(self) -> None:
+        if not self.kept:
+            raise ModelError("this run was made with keep_trace=False, so only its end is known; run it again without")
+
+    def _expression(self, signal: str | Value) -> Any:
+        if not isinstance(signal, str):
+            return signal
+        found = self.model.scope.find(signal)
+        return (
+            found(t)
+            if isinstance(found, Lookup)
+            else parse(signal, self.model.scope, specs.FUNCTIONS)
+            if found is None
+            else found
+        )
+
+    def _formula(self, formula: str | Value, named: Mapping[str, Expr], role: str) -> Expr:
+        if isinstance(formula, str) and formula in named:
+            return named[formula]
+        with located(role):
+            return self.model.checked(self._expression(formula), role)
+
+    def _follow(self, expr: Expr, call: str, queries: Floats | None = None, from_left: bool = False) -> Floats:
+        from hybridsim.engine.codes import Call
+        from hybridsim.engine.following import follow
+
+        self._need_trace()
+        return follow(self.model, self.binding, self.history, expr, Call[call], queries, from_left=from_left)
+
+    def _sample(self, signal: str | Value, queries: Floats, *, from_left: bool) -> np.ndarray:
+        history, rows = self.history, queries[:, 0].astype(np.intp)
+        if isinstance(signal, str) and signal in self.model.automata and not self.model.scope.candidates(signal):
+            return self._modes_at(signal, rows)
+        expr = self._expression(signal)
+        if is_array(expr):
+            columns = [self._sample(item, queries, from_left=from_left) for item in np.ravel(expr)]
+            return np.stack(columns, axis=-1).reshape(len(queries), *np.shape(expr))
+        expr = as_expr(expr)
+        if expr.op == "var" and history.registers.variables.get(expr.value, 0) > history.registers.n:
+            return history.starts(history.registers.variables[expr.value])[rows]
+        return self._follow(expr, "SAMPLE", queries, from_left)[:, 0]
+
+    def _modes_at(self, automaton: str, rows: np.ndarray) -> np.ndarray:
+        positions = self.history.starts(self.history.registers.modes[automaton])[rows]
+        return np.array([*self.model.automata[automaton].modes, ""])[np.nan_to_num(positions, nan=-1).astype(np.intp)]
+
+
+def _finite(values: Mapping[str, float]) -> dict[str, float | None]:
+    return {name: value if math.isfinite(value) else None for name, value in values.items()}
