@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from . import common
 
 if TYPE_CHECKING:
-    from hybridsim.checking import Findings
+    from hybridsim.checking import Counterexample, Findings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,19 +61,26 @@ def run(args: argparse.Namespace) -> int:
     return common.SPEC_FAILS if any(findings.specs.values()) else common.FAULT if findings.faults else common.FINE
 
 
-def _save(findings: Findings, folder: Path) -> list[str]:
+def save_counterexamples(counterexamples: list[Counterexample], folder: Path) -> list[str]:
+    """Save each in a file named after its spec, and give the lines that say how to replay them."""
     from hybridsim.checking.space import is_opaque
-    from hybridsim.drawing import write_report
 
-    model, lines, taken = findings.coverage.model, [], set()
-    for found in findings.counterexamples:
+    lines, taken = [], set()
+    for found in counterexamples:
         stem = re.sub(r"[^\w-]+", "-", found.spec or f"fault-{found.status}").strip("-")[:60] or "spec"
         while stem.casefold() in taken:
             stem += "_"
         taken.add(stem.casefold())
         found.save(path := folder / f"{stem}.json")
-        how = "Counterexample.load(path, model=...).replay()" if is_opaque(model) else f"hybridsim run {path}"
+        how = "Counterexample.load(path, model=...).replay()" if is_opaque(found.model) else f"hybridsim run {path}"
         lines.append(f"saved {path}; replay it with: {how}")
+    return lines
+
+
+def _save(findings: Findings, folder: Path) -> list[str]:
+    from hybridsim.drawing import write_report
+
+    model, lines = findings.coverage.model, save_counterexamples(findings.counterexamples, folder)
     verdicts = {
         name: ("unknown", findings.explanation(name))
         if found is None
