@@ -6,9 +6,9 @@ import json
 import math
 import numbers
 import sys
-import time
 import unicodedata
 from collections.abc import Iterable, Sequence
+from time import monotonic
 from typing import Any
 
 
@@ -41,7 +41,12 @@ def print_json(data: Any) -> None:
 
 def to_json(data: Any) -> str:
     """Strict JSON, which has no NaN or infinity: NaN becomes null, and an infinity the string `inf` or `-inf`."""
-    return json.dumps(_finite(data), indent=2, allow_nan=False)
+    try:
+        text = json.dumps(data, allow_nan=False)
+    except ValueError:
+        text = json.dumps(data := _finite(data))
+    # Indenting is ten times slower, and nobody reads a megabyte.
+    return text if len(text) > 1_000_000 else json.dumps(data, indent=2)
 
 
 class Progress:
@@ -53,7 +58,7 @@ class Progress:
 
     def __init__(self, label: str, total: float | None = None, *, delay: float = 1.5) -> None:
         self.label, self.total = label, total
-        self._started = time.monotonic()
+        self._started = monotonic()
         self._due = self._started + delay
         self._terminal = sys.stderr.isatty()
         self._shown = 0
@@ -66,7 +71,7 @@ class Progress:
             print("\r" + " " * self._shown, end="\r", file=sys.stderr, flush=True)
 
     def __call__(self, done: float, total: float | None = None) -> None:
-        now = time.monotonic()
+        now = monotonic()
         if now < self._due:
             return
         self._due = now + (0.2 if self._terminal else 10.0)

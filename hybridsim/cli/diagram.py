@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import io
+import sys
 
 from . import common, subjects
 
@@ -26,6 +28,9 @@ def run(args: argparse.Namespace) -> int:
         params = common.values(args)
         drawing = diagram(subject.model.replace(params=params) if params else subject.model, detail=args.detail)
     if args.out is None:
+        # DOT is UTF-8, whatever the console is.
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
         print(drawing.dot(), end="")
     else:
         drawing.save(args.out)
