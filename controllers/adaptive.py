@@ -16,8 +16,6 @@ from .pole_placement import second_order
 
 __all__ = ["adaptive", "fixed"]
 
-_COEFFICIENTS = ("p0", "t0", "t1", "t2")
-
 
 def fixed(
     name: str = "control",
@@ -37,7 +35,7 @@ def fixed(
     law.require(b0 != 0, "the design is singular: the model's input has no effect")
     law.require((a0 < 0) | ((a0 > 0) & (a1 != 0)), "the model has a pole on the imaginary axis, which the design keeps")
     part = _LinearPart(law, alpha, beta1, beta2, antiwindup, unit)
-    design = tuple(map(law.define, _COEFFICIENTS, second_order(a0, a1, b0, part.alpha)))
+    design = second_order(a0, a1, b0, part.alpha, define=law.define)
     u0 = law.define("u0", part.z1 + part.direct(design), unit=unit)
     law.flow(part.flows(design, u0))
     return law
@@ -56,7 +54,7 @@ def adaptive(
     antiwindup: Value = 1,
     unit: str = "",
 ) -> Automaton:
-    """A design for the input `estimate`, (a0, a1, b0), made anew whenever the automaton `estimator` updates it.
+    """A design for the inputs `a0`, `a1` and `b0`, made anew whenever the automaton `estimator` updates them.
 
     | Mode | Control | Left |
     |---|---|---|
@@ -65,18 +63,16 @@ def adaptive(
     | FIXED | the last design | never |
     | FALLBACK | proportional: the estimator froze during STARTUP | never |
 
-    An estimate is admissible if no element is below `least`; `rejected` counts the others. The hand-over and each
-    redesign leave `u0` unchanged. `w` must not be 0 during STARTUP, or nothing is learnt.
+    An estimate is admissible if none of the three is below its `least`; `rejected` counts the others. The hand-over
+    and each redesign leave `u0` unchanged. `w` must not be 0 during STARTUP, or nothing is learnt.
     """
     law = Automaton(name)
     part = _LinearPart(law, alpha, beta1, beta2, antiwindup, unit)
     K_P, earliest, least = law.param("K_P", K_P), law.param("earliest", earliest), law.param("least", least)
-    a0, a1, b0 = law.input("estimate", [None] * 3)
+    a0, a1, b0 = law.input("a0"), law.input("a1"), law.input("b0")
     admissible = law.define("admissible", (a0 >= least[0]) & (a1 >= least[1]) & (b0 >= least[2]) & (b0 != 0))
-    design = tuple(law.state(coefficient, 0) for coefficient in _COEFFICIENTS)
-    new = tuple(
-        law.define(f"new_{n}", x) for n, x in zip(_COEFFICIENTS, second_order(a0, a1, b0, part.alpha), strict=True)
-    )
+    design = tuple(law.state(coefficient, 0) for coefficient in ("p0", "t0", "t1", "t2"))
+    new = second_order(a0, a1, b0, part.alpha, define=lambda symbol, x: law.define(f"new_{symbol}", x))
     rejected = law.state("rejected", 0)
 
     proportional = law.in_mode("STARTUP") | law.in_mode("FALLBACK")

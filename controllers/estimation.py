@@ -51,9 +51,10 @@ def estimator(
     P = part.state("P", np.eye(len(theta)) * P0)
 
     phi = part.define("phi", [*-yf, *uf[: len(b)], *[1] * constant])
-    K = part.define("K", P @ phi / (lam + phi @ P @ phi))
+    P_phi = part.define("P_phi", P @ phi)
+    K = part.define("K", P_phi / part.define("weight", lam + phi @ P_phi))
     residual = part.define("residual", yf_top - phi @ theta)
-    shrunk = P - np.outer(K, phi @ P)
+    shrunk = P - np.outer(K, P_phi)
     P_next = part.define("P_next", (shrunk + shrunk.T) / 2)
     trace = part.define("trace", P_next.diagonal().sum())
 

@@ -7,6 +7,7 @@ the left half-plane. The weights β share t between R = r/(s·p) and Q = q/p: r_
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,11 +63,17 @@ def place(plant: Any, alpha: float, *, beta: ArrayLike = 1.0) -> Design:
     return Design(p, t, t * np.append(np.broadcast_to(weights, order)[::-1], 1), d * scale)
 
 
-def second_order(a0: Any, a1: Any, b0: Any, alpha: Any) -> tuple[Any, Any, Any, Any]:
-    """p0, t0, t1 and t2 of `place` for b0/(s² + a1·s + a0), in closed form, so that they can be expressions."""
-    n0 = abs(a0)
-    n1 = np.sqrt(a1**2 + 2 * (n0 - a0))
-    p0 = n1 + 2 * alpha - a1
-    t2 = (2 * alpha * n1 + n0 + alpha**2 - a0 - a1 * p0) / b0
-    t1 = (2 * alpha * n0 + alpha**2 * n1 - a0 * p0) / b0
-    return p0, alpha**2 * n0 / b0, t1, t2
+def second_order(
+    a0: Any, a1: Any, b0: Any, alpha: Any, *, define: Callable[[str, Any], Any] = lambda _, x: x
+) -> tuple[Any, Any, Any, Any]:
+    """p0, t0, t1 and t2 of `place` for b0/(s² + a1·s + a0), in closed form, so that they can be expressions.
+
+    Each step passes through `define`, with which an automaton can name it.
+    """
+    n0 = define("n0", abs(a0))
+    n1 = define("n1", np.sqrt(a1**2 + 2 * (n0 - a0)))
+    p0 = define("p0", n1 + 2 * alpha - a1)
+    t0 = define("t0", alpha**2 * n0 / b0)
+    t1 = define("t1", (2 * alpha * n0 + alpha**2 * n1 - a0 * p0) / b0)
+    t2 = define("t2", (2 * alpha * n1 + n0 + alpha**2 - a0 - a1 * p0) / b0)
+    return p0, t0, t1, t2

@@ -6,7 +6,10 @@ continuous stirred tank reactor*.
 
 from __future__ import annotations
 
-from hybridsim.automata import Automaton, Expr, exp, where
+from collections.abc import Callable
+from typing import Any
+
+from hybridsim.automata import Automaton, exp
 from hybridsim.automata.expr import Value
 
 __all__ = ["reactor", "steady_flow"]
@@ -75,13 +78,16 @@ def reactor(
     return plant
 
 
-def steady_flow(plant: Automaton, T_r: Value) -> Expr:
-    """The coolant flow that holds an undisturbed `reactor` at `T_r`, in its parameters. Negative if none does."""
+def steady_flow(plant: Automaton, T_r: Any, *, define: Callable[[str, Any], Any] = lambda _, x: x) -> Any:
+    """The coolant flow that holds an undisturbed `reactor` at `T_r`, in its parameters. Negative if none does.
+
+    Each step passes through `define`, with which an automaton can name it.
+    """
     p = plant.__getitem__
-    dilution, k_1, k_2 = p("q_r") / p("V_r"), p("k_10") * exp(-p("E_1") / T_r), p("k_20") * exp(-p("E_2") / T_r)
-    c_A = dilution * p("c_Af") / (dilution + k_1)
-    c_B = (dilution * p("c_Bf") + k_1 * c_A) / (dilution + k_2)
+    k_1, k_2 = define("k_1", p("k_10") * exp(-p("E_1") / T_r)), define("k_2", p("k_20") * exp(-p("E_2") / T_r))
+    c_A = define("c_A", p("q_r") * p("c_Af") / (p("q_r") + p("V_r") * k_1))
+    c_B = define("c_B", (p("q_r") * p("c_Bf") + p("V_r") * k_1 * c_A) / (p("q_r") + p("V_r") * k_2))
     released = p("h_1") * k_1 * c_A + p("h_2") * k_2 * c_B
-    exchanged = p("V_r") * released + p("q_r") * p("rho_r") * p("c_pr") * (p("T_rf") - T_r)
-    rise = T_r - exchanged / (p("A_h") * p("U")) - p("T_cf")
-    return where(rise != 0, exchanged / (p("rho_c") * p("c_pc") * rise), -1)
+    heat = define("heat", p("V_r") * released + p("q_r") * p("rho_r") * p("c_pr") * (p("T_rf") - T_r))
+    T_c = define("T_c", T_r - heat / (p("A_h") * p("U")))
+    return define("q_c", heat / (p("rho_c") * p("c_pc") * (T_c - p("T_cf"))))

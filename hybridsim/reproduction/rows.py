@@ -79,13 +79,13 @@ def claim(
     return Row(place, statement, "claimed", verdict, "", mark, _joined(corrected, assumed, note))
 
 
-def show(figure: Figure) -> str:
+def show(figure: Figure, *, digits: int = 6) -> str:
     """A printed or recomputed value as text."""
     if isinstance(figure, str):
         return figure
     if isinstance(figure, tuple):
-        return ", ".join(map(show, figure))
-    return f"{figure + 0.0:.6g}" if math.isfinite(figure) else "none"
+        return ", ".join(show(item, digits=digits) for item in figure)
+    return f"{figure + 0.0:.{digits}g}" if math.isfinite(figure) else "none"
 
 
 def _mark_of_agreement(assumed: str, corrected: str) -> str:

@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from hybridsim import specs
 from hybridsim.analysis import trim
-from hybridsim.automata import Automaton, Expr, Model, between, param, profile, t, table, uniform
+from hybridsim.automata import Automaton, Model, all_of, between, maximum, minimum, param, profile, t, table, uniform
 from hybridsim.controllers import adaptive
 from hybridsim.controllers.estimation import NEVER, estimator
 from hybridsim.controllers.static_part import PRINTED, static_part
@@ -17,6 +19,7 @@ from hybridsim.plants.adaptive_cstr import reactor, steady_flow
 SMALL_STEPS = {0: 2, 200: -1, 400: 3, 600: 0}
 LARGE_STEPS = {0: 4, 200: 15, 400: -4, 600: 25, 800: 0}
 
+_FINAL_MODES = ("control.FIXED", "control.FALLBACK", "estimator.frozen")
 _Ts = param("Ts", 1, unit="min")
 
 
@@ -61,8 +64,10 @@ def loop(
     if adapt:
         learner = estimator(Ts=_Ts, freeze=freeze, constant=constant)
         parts.append(learner)
-        wires |= {learner["y"]: y, learner["u"]: static["applied"], control["estimate"]: learner["theta"][:3]}
+        wires |= {learner["y"]: y, learner["u"]: static["applied"]}
+        wires |= {control[symbol]: learner["theta"][k] for k, symbol in enumerate(("a0", "a1", "b0"))}
         wanted["hands_over"] = specs.eventually(control.in_mode("ADAPTIVE"))
+        waive = {f"no-exit:{mode}": "once frozen, the estimator stays so" for mode in _FINAL_MODES}
         plots.append((learner["theta"][0], learner["theta"][2]))
     if feed_steps:
         wires[plant["dc_Af"]] = profile("feed_steps", feed_steps, range=(-0.1, 0.1), unit="kmol/m³")
@@ -89,10 +94,14 @@ def _reference(plant: Automaton, static: Automaton, T_rs: float, steps: Mapping[
     part.transition(on="reference.step", reset={w: setpoint(t)})
     part.transition(every=_Ts, when=setpoint(t) != w, emit="reference.step")
 
-    for start in steps:
-        needed: Expr = part.define(f"q_c_for_{start}", steady_flow(plant, origin + setpoint(start)), unit="m³/min")
-        problem = "the set point is unreachable: no coolant flow within the limits holds it (nominally −5.21 to 31.2 K)"
-        part.require(between(needed, static["u_min"], static["u_max"]), problem)
+    asked = [setpoint(start) for start in steps]
+    extremes = asked if len(asked) == 1 else [minimum(asked), maximum(asked)]
+    T_r = part.define("asked_T_r", np.add(origin, extremes), unit="K")
+    needed = steady_flow(plant, T_r, define=lambda symbol, x: part.define(f"needed_{symbol}", x))
+    part.require(
+        all_of(between(needed, static["u_min"], static["u_max"])),
+        "the set point is unreachable: no coolant flow within the limits holds it. Nominally, keep to −5.2 … 31.2 K",
+    )
     return part
 
 

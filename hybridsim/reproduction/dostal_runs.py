@@ -1,0 +1,52 @@
+"""The runs of the adaptive reactor that its rows and plots share."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+from hybridsim import specs
+from hybridsim.automata import HybridsimError, Model, param
+from hybridsim.controllers.static_part import static_part
+from hybridsim.engine import simulate
+from hybridsim.plants.adaptive_cstr import reactor
+from hybridsim.scenarios import adaptive_cstr
+from hybridsim.traces import Trace
+
+D4_WITH_CONSTANT = "d4-constant"
+
+
+def _open_loop() -> Model:
+    plant, static = reactor(), static_part()
+    wires = {plant["q_c"]: static["u"], static["y"]: plant["T_r"], static["u0"]: param("u0", 0, unit="K")}
+    return Model(plant, static, wires=wires, until=300)
+
+
+#: The static part and the reactor, driven by the parameter `u0`.
+OPEN_LOOP = _open_loop()
+
+
+@cache
+def model(name: str) -> Model:
+    if name == D4_WITH_CONSTANT:
+        return adaptive_cstr.d4(constant=True)
+    return adaptive_cstr.SCENARIOS["cstr-adaptive" if name == "d4" else f"cstr-adaptive-{name}"]()
+
+
+@cache
+def run(name: str, *, seed: int = 0, **params: Any) -> Trace:
+    """The scenario `name`, such as `d1`, with `params` set."""
+    trace = simulate(model(name), params=params, seed=seed)
+    if trace.faulted:
+        raise HybridsimError(f"{name} with {params} ended as {trace.status}: {trace.message}")
+    return trace
+
+
+def step_figures(trace: Trace) -> tuple[float, float, float]:
+    """Overshoot and time to 90 % of D1's step from −1 to 3 K, and the least coolant flow of the whole run."""
+    y = trace.model["y"]
+    return (
+        trace.measure(specs.overshoot(y, -1, 3, 400, 600)),
+        trace.measure(specs.first_time(y >= 2.6, 400, 600)) - 400,
+        trace.measure(specs.lowest(trace.model["q_c"])),
+    )

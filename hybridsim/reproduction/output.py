@@ -1,0 +1,59 @@
+"""A reproduction as text and as files."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+import textwrap
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hybridsim.storage import atomic_write
+
+from .rows import MARKS, Row, show
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_HEADER = ("where", "item", "printed", "recomputed", "within", "mark")
+
+
+def counts(rows: Iterable[Row]) -> dict[str, int]:
+    marks = [row.mark for row in rows]
+    return {mark: marks.count(mark) for mark in MARKS}
+
+
+def text_table(rows: Sequence[Row], width: int) -> str:
+    """The rows, with long cells wrapped to fit `width`, and below them each distinct note once."""
+    notes = {note: k for k, note in enumerate(dict.fromkeys(row.note for row in rows if row.note), 1)}
+    spare = max(width, 100) - 48
+    widths = (10, spare * 7 // 20, spare * 6 // 20, spare * 7 // 20, 8, 20)
+    lines = [_HEADER, tuple("-" * each for each in widths)]
+    for row in rows:
+        mark = row.mark + (f" [{notes[row.note]}]" if row.note else "")
+        cells = (row.place, row.item, show(row.printed, digits=7), show(row.recomputed), row.tolerance, mark)
+        wrapped = (textwrap.wrap(cell, each, break_on_hyphens=False) for cell, each in zip(cells, widths, strict=True))
+        lines += itertools.zip_longest(*wrapped, fillvalue="")
+    text = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+    footnotes = [textwrap.fill(f"[{k}] {note}", max(width, 100), subsequent_indent="    ") for note, k in notes.items()]
+    return "\n".join([*text, *[""] * bool(notes), *footnotes])
+
+
+def write_csv(results: Mapping[str, Sequence[Row]], path: Path) -> None:
+    with atomic_write(path) as draft, draft.open("w", newline="", encoding="utf-8-sig") as file:
+        writer = csv.writer(file)
+        writer.writerow(["paper", *_HEADER, "note"])
+        for name, rows in results.items():
+            for row in rows:
+                figures = show(row.printed, digits=7), show(row.recomputed)
+                writer.writerow([name, row.place, row.item, *figures, row.tolerance, row.mark, row.note])
+
+
+def write_plot(draw: Callable[[Figure], None], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 6), layout="constrained")
+    draw(figure)
+    with atomic_write(path) as draft:
+        figure.savefig(draft, dpi=120)
