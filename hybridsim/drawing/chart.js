@@ -234,7 +234,10 @@ class Chart {
     this.drawMarks(pen, height);
     pen.lineJoin = pen.lineCap = "round";
     for (let k = curves.length - 1; k >= 0; k--) {
-      Object.assign(pen, { strokeStyle: curves[k].colour, lineWidth: outlines[k].length > 2 * this.width ? 1 : 1.5 });
+      // A wide line is slow to draw when it fills the panel, and hides the others.
+      const travel = outlines[k].reduce((sum, [, value], i, all) => sum + (i && Math.abs(value - all[i - 1][1]) || 0), 0);
+      const lineWidth = travel > 60 * (high - low) ? 1 / window.devicePixelRatio : 1.5;
+      Object.assign(pen, { strokeStyle: curves[k].colour, lineWidth });
       pen.beginPath();
       let joined = false;
       for (const [time, value] of outlines[k]) {

@@ -23,7 +23,7 @@ _CARD, _MODE, _EDGE = 72, 50, 38
 
 
 class ClusterBuilder:
-    """`anchors[index]` is the id, in the SVG, of the edge or the row that shows that transition."""
+    """`anchors[index]` is the SVG id of that transition's edge, such as `a0t3`. Its row in a box is `a_a0r3`."""
 
     def __init__(self, model: Model, part: Component, name: str, overlay: Overlay, full: bool) -> None:
         self.part = part.rewritten(formulas.displayed)
@@ -165,7 +165,7 @@ class ClusterBuilder:
 
     def _row(self, index: int, width: int) -> str:
         """A transition written inside a box: one that leaves no mode, or an exit where edges are too many to label."""
-        anchor = self.anchors[index] = f"{self.name}t{index}"
+        self.anchors[index], anchor = f"{self.name}t{index}", f"{self.name}r{index}"
         label = stack(self._label([index], width, named_target=True))
         return table([cell(label, id=anchor, tooltip=f"transitions[{index}]", bgcolor="white", cellpadding=2)])
 

@@ -44,6 +44,8 @@ def lanes(trace: Trace, automaton: str) -> list[Lane]:
     """One lane for each mode of `automaton`."""
     part, events = trace.model.automata[automaton], trace.events
     names = list(part.modes)
+    if automaton not in trace.modes:  # a record with no column for it
+        return []
     own = (events.automaton == list(trace.model.automata).index(automaton)) & (events.source != events.target)
     edges = np.concatenate(([0.0], events.t[own], [trace.t]))
     # The first mode is taken from the run, since a record need not begin where the model does.

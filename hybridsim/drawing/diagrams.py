@@ -103,10 +103,12 @@ def diagram(
         raise ModelError("a path is drawn from a trace or a counterexample, and not together with coverage")
     if coverage is not None:
         overlay = overlays.coverage(model, coverage)
+    elif drawn is model or drawn.engine == "record":  # a record does not say which transitions fired
+        overlay = overlays.Overlay()
     elif path:
         overlay = overlays.path(drawn, path if isinstance(path, str) else None)
     else:
-        overlay = overlays.Overlay() if drawn is model else overlays.counts(drawn)
+        overlay = overlays.counts(drawn)
     return Diagram(model, overlay, {} if drawn is model else drawn.params, full=detail == "full")
 
 

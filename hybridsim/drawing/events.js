@@ -86,7 +86,12 @@ class EventTable {
     const cluster = svg.querySelector(`[data-id="a${position}"]`);
     const { x, y, width, height } = cluster.getBBox();
     const { e, f } = cluster.closest(".graph").transform.baseVal.consolidate().matrix;
-    svg.setAttribute("viewBox", `${x + e - 6} ${y + f - 6} ${width + 12} ${height + 12}`);
+    // A small automaton is not blown up beyond its natural size and a third.
+    const [wide, high] = [Math.max(width + 8, svg.clientWidth / 1.8), Math.max(height + 8, svg.clientHeight / 1.8)];
+    svg.setAttribute("viewBox", `${x + e + (width - wide) / 2} ${y + f + (height - high) / 2} ${wide} ${high}`);
+    const clip = { x: x - 1, y: y - 1, width: width + 2, height: height + 2 };
+    for (const [name, value] of Object.entries(clip)) byId("framed").firstChild.setAttribute(name, value);
+    cluster.closest(".graph").setAttribute("clip-path", "url(#framed)");
   }
 
   chooseNear(time) {

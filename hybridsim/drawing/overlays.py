@@ -10,7 +10,7 @@ import numpy as np
 
 from hybridsim.automata.errors import ModelError, unknown
 
-from .palette import ALERT, FAINT, GOOD, INK, WIRE
+from .palette import ALERT, FAINT, GOOD, INK, TALLY
 
 if TYPE_CHECKING:
     from hybridsim.automata import Model
@@ -59,7 +59,7 @@ class Overlay:
 
 def counts(trace: Trace) -> Overlay:
     legend = f"× how often it fired in the run to t = {trace.t:.6g}"
-    return Overlay(legend, (WIRE, FAINT), *_tally(trace, len(trace.events)))
+    return Overlay(legend, (TALLY, FAINT), *_tally(trace, len(trace.events)))
 
 
 def coverage(model: Model, covered: Coverage) -> Overlay:
@@ -87,7 +87,7 @@ def path(trace: Trace, spec: str | None) -> Overlay:
         steps.setdefault((part.name, int(events.index[k])), []).append(step)
         last[part.name] = list(part.modes)[events.target[k]]
     legend = f"red: the changes of mode, in order, up to t = {end:.6g}, {reason}"
-    return Overlay(legend, (WIRE, FAINT), *_tally(trace, count), steps, last)
+    return Overlay(legend, (TALLY, FAINT), *_tally(trace, count), steps, last)
 
 
 def _tally(trace: Trace, count: int) -> tuple[dict[tuple[str, int], int], dict[tuple[str, str], int]]:
@@ -95,9 +95,7 @@ def _tally(trace: Trace, count: int) -> tuple[dict[tuple[str, int], int], dict[t
     events, parts = trace.events, list(trace.model.automata.values())
 
     def tally(column: np.ndarray) -> list[tuple[int, int, int]]:
-        keys, totals = np.unique(
-            events.automaton[:count].astype(np.int64) << 32 | column[:count] & 0xFFFFFFFF, return_counts=True
-        )
+        keys, totals = np.unique(events.automaton[:count].astype(np.int64) << 32 | column[:count], return_counts=True)
         return [(key >> 32, key & 0xFFFFFFFF, n) for key, n in zip(keys.tolist(), totals.tolist(), strict=True)]
 
     fired = {(parts[k].name, index): n for k, index, n in tally(events.index)}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 INK, MUTED, FAINT, RULE, PANEL = "#1c2430", "#5d6877", "#98a1ad", "#c9cfd8", "#f6f7f9"
 WIRE, EVENT, ALERT, GOOD = "#2b5d94", "#7a4aa8", "#c62828", "#1d7a46"
+TALLY = "#0b6e75"
 #: For curves. They are dark, to stand out from the bands.
 LINES = ("#14407a", "#c8501a", "#1d7a46", "#8c3a9e", "#4d4d4d", "#a8830a", "#0e8494", "#b82e5c")
 # Cold to hot, which is how media are listed.

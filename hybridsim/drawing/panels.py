@@ -111,5 +111,7 @@ def choose_automata(trace: Trace, panels: Sequence[Panel], asked: str | Sequence
             raise unknown("automaton", name, automata)
         return names
     owners = [str(q.expr.value).partition(".")[0] for panel in panels for q in panel.quantities]
-    moded = [name for name in dict.fromkeys([*owners, *automata]) if name in automata and len(automata[name].modes) > 1]
+    moded = [
+        name for name in dict.fromkeys([*owners, *automata]) if name in trace.modes and len(automata[name].modes) > 1
+    ]
     return sorted(moded, key=lambda name: not trace.switches[name])[:_MOST_AUTOMATA]

@@ -110,13 +110,17 @@ def _draw_curves(axes: Axes, trace: Trace, panel: Panel, run: int | None = None)
             y,
             color=LINES[colour % len(LINES)],
             linestyle=_DASHES[dashes % len(_DASHES)],
-            linewidth=0.7 if np.count_nonzero(np.diff(np.sign(np.diff(y)))) > 1000 else 1.3,
+            linewidth=0.6 if _is_dense(y) else 1.2,
             marker="o" if trace.t == 0 else "",
             zorder=3 - 0.01 * k,
         )
     names = ", ".join(quantity.label for quantity in panel.quantities)
     axes.set_ylabel(textwrap.fill(with_unit(names, panel.unit) if len(names) <= 40 else panel.unit, 24), **LITERAL)
     return entries
+
+
+def _is_dense(y: Floats) -> bool:
+    return bool(np.nansum(np.abs(np.diff(y))) > 60 * (np.fmax.reduce(y) - np.fmin.reduce(y)))
 
 
 def _draw_background(axes: Axes, trace: Trace, backdrop: list[Lane], explained: bool) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
@@ -109,7 +110,7 @@ def _headline(trace: Trace | None, findings: Findings | None) -> tuple[str, str]
 
 
 def _ending(trace: Trace) -> str:
-    return f"{outcome.ending(trace)}" + (f": {trace.message}" if trace.message else "")
+    return trace.message if trace.faulted else f"The run {outcome.ending(trace)}"
 
 
 def _values(model: Model, trace: Trace | None) -> str:
@@ -136,8 +137,8 @@ def _section(heading: str, drawing: Diagram) -> str:
 
 
 def _inline(drawing: Diagram) -> str:
-    """The page holds several drawings of one model, so their ids cannot stay ids."""
-    return drawing.svg().replace('<g id="a_', '<g id="').replace('<g id="', '<g data-id="')
+    """The page holds several drawings of one model, so their ids cannot stay ids. A row takes that of its edge."""
+    return re.sub(r'<g id="a_(a\d+)r', r'<g id="\1t', drawing.svg()).replace('<g id="', '<g data-id="')
 
 
 def _asset(name: str) -> str:

@@ -1,0 +1,116 @@
+import math
+
+import numpy as np
+import pytest
+from matplotlib.text import Text
+from pytest import approx
+
+import hybridsim
+from hybridsim import Automaton, Model, ModelError, plot, plot_phase, simulate
+from hybridsim.drawing.panels import choose_panels
+
+
+@pytest.fixture(autouse=True)
+def pyplot():
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    yield pyplot
+    pyplot.close("all")
+
+
+def legend(axes):
+    return [text.get_text() for text in axes.get_legend().get_texts()]
+
+
+def test_a_plot_has_units_a_legend_bands_and_violations(trace):
+    panel, strip = plot(trace).axes
+    assert (panel.get_ylabel(), strip.get_xlabel()) == ("x (°C)", "time (min)")
+    assert legend(panel) == ["x", "off", "on", "mild fails"]
+    assert [label.get_text() for label in strip.get_yticklabels()] == ["off", "on", "broken"]
+    curve, first_violation = panel.lines
+    assert (curve.get_ydata().min(), curve.get_ydata().max()) == approx((18, 22))
+    assert first_violation.get_xdata()[0] == approx(10 * math.log(20 / 18 * 32 / 29))
+    heating = panel.collections[1].get_paths()
+    assert [np.ptp(band.vertices[:, 0]) for band in heating] == approx([10 * math.log(32 / 28)] * 3)
+
+
+def test_panels_take_names_formulas_conditions_and_expressions(trace):
+    figure = plot(trace, ["x", "loss"], "x - 20", "x > 21", 2 * trace.model["x"], modes=[])
+    assert legend(figure.axes[0])[:2] == ["x (°C)", "loss"]
+    assert [axes.lines[0].get_ydata().max() for axes in figure.axes] == approx([22, 2, 1, 44])
+
+
+def test_default_panels_group_states_by_unit():
+    tank = Automaton("tank")
+    count = tank.state("count", 0)
+    a, level, b = tank.state("a", unit="K"), tank.state("level", unit="m"), tank.state("b", unit="K")
+    tank.state("never_changes")
+    tank.flow({a: 1, level: 1, b: 1})
+    tank.transition(every=1, reset={count: count + 1})
+    panels = choose_panels(Model(tank))
+    assert [[quantity.label for quantity in panel.quantities] for panel in panels] == [["a", "b"], ["level"], ["count"]]
+
+
+def test_runs_stand_side_by_side_on_one_scale_or_overlaid(thermostat):
+    runs = [simulate(thermostat, params={"k": k}) for k in (0.1, 0.3)]
+    left, right = plot(runs, "x").axes[:2]
+    assert (left.get_title("left"), right.get_title("left")) == ("k = 0.1", "k = 0.3")
+    assert left.get_ylim() == right.get_ylim() and left.get_ylim()[0] < 17 < 22 < left.get_ylim()[1]
+    [axes] = plot({"tight": runs[0], "leaky": runs[1]}, "x", overlay=True).axes
+    assert legend(axes) == ["tight", "leaky"]
+
+
+def test_a_ball_keeps_its_energy_in_the_phase_plane_and_its_bounces_are_dotted():
+    ball = Automaton("ball")
+    h, v = ball.state("h", 1, unit="m"), ball.state("v", 0, unit="m/s")
+    ball.flow({h: v, v: -2})
+    ball.transition(when=(h <= 0) & (v < 0), reset={v: -v})
+    [axes] = plot_phase(simulate(Model(ball, name="ball", until=4)), "h", v).axes
+    flight, bounces, _ = axes.lines
+    assert (axes.get_xlabel(), axes.get_ylabel(), legend(axes)) == ("h (m)", "v (m/s)", ["ball", "jump", "start"])
+    height, speed = flight.get_xydata()[~np.isnan(flight.get_xdata())].T
+    assert 2 * height + speed**2 / 2 == approx(2)
+    assert bounces.get_linestyle() == ":" and bounces.get_ydata()[:2] == approx([-2, 2])
+
+
+def test_a_phase_portrait_is_coloured_by_mode(trace):
+    [axes] = plot_phase(trace, hybridsim.t, "x").axes
+    assert legend(axes) == ["off", "on", "start"]
+    assert (
+        np.nanmax(np.diff(axes.lines[0].get_ydata())) <= 1e-9 and np.nanmin(np.diff(axes.lines[1].get_ydata())) >= -1e-9
+    )
+
+
+def test_names_stay_text(awkward_trace, awkward_names, tmp_path):
+    state = awkward_names["state"]
+    for figure in (
+        plot(awkward_trace, out=tmp_path / "a.png"),
+        plot_phase(awkward_trace, state, state, out=tmp_path / "b.svg"),
+    ):
+        texts = figure.findobj(Text)
+        assert {awkward_names[kind] for kind in ("model", "cold", "hot")} <= {text.get_text() for text in texts}
+        assert not any(text.get_parse_math() for text in texts if "$" in text.get_text())
+
+
+def test_a_file_leaves_no_figure_open(trace, tmp_path, pyplot):
+    plot(trace, out=tmp_path / "a.pdf")
+    assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF") and not pyplot.get_fignums()
+
+
+def test_bad_arguments(trace, tmp_path):
+    with pytest.raises(ModelError, match="Did you mean 'loss'"):
+        plot(trace, "los")
+    with pytest.raises(ModelError, match="Did you mean 'room'"):
+        plot(trace, modes="rom")
+    with pytest.raises(ModelError, match="expected a trace"):
+        plot(trace.model)
+    with pytest.raises(ModelError, match=r"\.png, \.svg or \.pdf"):
+        plot(trace, out=tmp_path / "a.txt")
+
+
+def test_a_trace_shows_itself_in_jupyter(trace, thermostat, awkward_trace, pyplot):
+    html = trace._repr_html_()
+    assert "completed at t = 10 min" in html and ">fails<" in html and "data:image/png;base64,iVBOR" in html
+    assert "room.x" in simulate(thermostat, keep_trace=False)._repr_html_()
+    assert "<img src=x" not in awkward_trace._repr_html_() and not pyplot.get_fignums()
