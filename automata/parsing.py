@@ -168,7 +168,9 @@ class _Reader:
 
     def value(self, node: ast.expr) -> Any:
         """A number, a condition or an array."""
-        result = self.read(node)
+        # Where only a value can stand, a variable wins over an automaton of the same name.
+        found = self.scope.find(self.word(node.id)) if isinstance(node, ast.Name) else None
+        result = self.read(node) if found is None else found
         if isinstance(result, Lookup):
             raise self.refuse(f"{result.table} is a table, so it needs an argument, as in {result.table}(t)")
         if isinstance(result, str) or (isinstance(result, Expr) and result.op == "label"):
@@ -287,18 +289,16 @@ class _Reader:
         target: Any = None if name else self.read(node.func)
         if name and (name not in self.functions or len(self.scope.candidates(name)) == 1):
             target = self.scope.find(name)
-        args = [self.read(arg) for arg in node.args]
-        if name in ("var", "automaton") and len(args) == 1 and isinstance(args[0], str):
-            return self.quoted(name, args[0])
+        match node.args:
+            case [ast.Constant(value=str(text))] if name in ("var", "automaton"):
+                return self.quoted(name, text)
         if not isinstance(target, Lookup):
             if name not in self.functions:
                 raise unknown("function", name or self.text[:60], self.functions)
             target = self.functions[name]
-        if target is _FUNCTIONS.get(name) or isinstance(target, Lookup):
-            for arg, value in zip(node.args, args, strict=True):
-                if not is_array(value) and (not isinstance(value, Expr) or value.op == "label"):
-                    self.value(arg)
-        options = {self.word(keyword.arg or "**"): self.read(keyword.value) for keyword in node.keywords}
+        read = self.value if target is _FUNCTIONS.get(name) or isinstance(target, Lookup) else self.read
+        args = [read(arg) for arg in node.args]
+        options = {self.word(keyword.arg or "**"): read(keyword.value) for keyword in node.keywords}
         try:
             inspect.signature(target).bind(*args, **options)
         except TypeError as error:

@@ -119,7 +119,7 @@ def _assignments(entry: Entry, key: str, place: str, scope: Scope) -> dict[Expr,
 
 def _add_transition(automaton: Automaton, jump: Entry, place: str, scope: Scope) -> None:
     with located(f"{place}.at"):
-        at = None if "at" not in jump else [] if jump["at"] == [] else np.ravel(expression(jump["at"], scope))
+        at: Any = None if "at" not in jump else [] if jump["at"] == [] else np.ravel(expression(jump["at"], scope))
     emit = jump.get("emit", [])
     automaton.transition(
         entries.text(jump, "from", place, None),

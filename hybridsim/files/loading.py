@@ -91,6 +91,8 @@ def _parse(text: str, source: str) -> dict[str, Any]:
 def _advice(reason: str, line: str) -> str:
     if set(line) & set("“”‘’„"):
         return " Use straight quotes"
+    if "\xa0" in line:
+        return " Replace the no-break space with an ordinary one"
     if re.search(r"= *(True|False|TRUE|FALSE)\b", line):
         return " Write true and false in lower case"
     if "\\" in line:

@@ -175,7 +175,8 @@ class _Reader:
 
     def names(self) -> Names:
         modes: dict[str, Any] = {name: dict.fromkeys(draft.modes) for name, draft in self.drafts.items()}
-        params, variables = dict(self.shared), {}
+        params = dict(self.shared)
+        variables: dict[str, Variable] = {}
         for name, (part, _) in self.library.items():
             modes[name] = part.modes
             params.update(part.params)

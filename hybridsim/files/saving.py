@@ -43,7 +43,7 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
 
 def _section(table: Document, path: list[str], brackets: str = "[{}]") -> Iterator[str]:
     """A header and its entries. From the first entry that needs a header of its own on, every table gets one."""
-    nested = {}
+    nested: Document = {}
     lines = []
     for name, value in table.items():
         is_section = isinstance(value, dict) and (not path or path == ["automata"] or bool(nested and value))

@@ -79,7 +79,15 @@ def _encoding(data: bytes) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     try:
         data.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        # Text in one of the Western code pages is almost never valid UTF-8 by chance, so this is a mixture.
+        sample = data[:1_000_000]
+        valid = len(re.findall(rb"[\xc2\xc3][\x80-\xbf]", sample))
+        if valid > 2 * sample.decode(errors="replace").count("\ufffd") > 0:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise ModelError(
+                "the file is UTF-8, but this line is not; save it again as UTF-8", f"line {line}"
+            ) from None
         return _code_page(data)
     return "utf-8"
 
@@ -94,5 +102,6 @@ def _code_page(data: bytes) -> str:
             return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES, preemptive_behaviour=False).best()
+    words = b" ".join(word for word in re.split(rb"[\s\"',;]+", sample) if not word.isascii())
+    best = from_bytes(words, cp_isolation=_CODE_PAGES, preemptive_behaviour=False).best()
     return best.encoding if best else "latin-1"

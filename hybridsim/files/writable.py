@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 from hybridsim.automata import Model, ModelError, Table
 from hybridsim.automata.expr import NOISE, Expr, const, fold, rebuild, var, walk
@@ -70,7 +71,7 @@ def _with_known_start(model: Model, part: Component) -> Component:
     def is_opaque(expr: Expr | None) -> bool:
         return expr is not None and any(node.op == "opaque" for node in walk(model.expand(expr)))
 
-    def known(time: Expr | None) -> Expr | None:
+    def known(time: Any) -> Any:
         return const(float(model.nominal.times[time])) if time in model.nominal.times and is_opaque(time) else time
 
     variables = {
@@ -78,7 +79,7 @@ def _with_known_start(model: Model, part: Component) -> Component:
         for name, v in part.variables.items()
     }
     jumps = tuple(
-        replace(j, every=known(j.every), offset=known(j.offset), after=known(j.after), at=tuple(map(known, j.at)))  # type: ignore[arg-type]
+        replace(j, every=known(j.every), offset=known(j.offset), after=known(j.after), at=tuple(map(known, j.at)))
         for j in part.transitions
     )
     rules = tuple(rule for rule in part.requirements if not is_opaque(rule.condition))

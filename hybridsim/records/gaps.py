@@ -14,7 +14,7 @@ from .numbers import Floats
 from .options import option
 from .sheets import Column, Sheet
 from .times import Timeline
-from .words import key
+from .words import key, unguarded
 
 #: What historians and spreadsheets write where they have no value.
 _NO_VALUE = re.compile(
@@ -30,10 +30,7 @@ def is_gap(cell: str) -> bool:
 
 def holds_numbers(column: Column) -> bool:
     """Whether any cell is a number, so that a word among them is a gap and not a mode."""
-    first = column.cells[0]
-    return numbers.is_number(first) or any(
-        numbers.is_number(c.removesuffix(column.unit).strip()) for c in _texts(column)
-    )
+    return numbers.is_number(column.cells[0]) or any(map(numbers.is_number, _texts(column)))
 
 
 def _texts(column: Column) -> dict[str, None]:
@@ -57,16 +54,21 @@ def mode_positions(sheet: Sheet, column: Column, known: Mapping[str, str] | None
         if known is not None and mode_key(text) not in meanings:
             problem = f"is none of {', '.join(map(repr, known))}. Say what it means with `modes` (--modes)"
             raise sheet.error(column, int(np.argmax(column.cells == text)), problem)
-        printable = "".join(c if c.isprintable() else "\ufffd" for c in " ".join(text.split()))
+        printable = "".join(c if c.isprintable() else "\ufffd" for c in " ".join(unguarded(text).split()))
         mode = (known or {}).get(text) or meanings.setdefault(mode_key(text), printable)
         positions[text] = modes.setdefault(mode, len(modes))
     return list(modes), np.fromiter(map(positions.__getitem__, column.cells), np.float64, len(column.cells))
 
 
 def mode_key(text: str) -> str:
-    """Case and spacing make no other mode, but a sign does: `A+` is not `A-`."""
+    """Case, spacing and a full stop make no other mode, but a sign does: `A+` is not `A-`."""
+    text = unguarded(text)
     value = numbers.number(text, "point")
-    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", text).casefold()) if np.isnan(value) else repr(value)
+    return (
+        re.sub(r"[\s_\u200b]+|\.$", "", unicodedata.normalize("NFKC", text).casefold())
+        if np.isnan(value)
+        else repr(value)
+    )
 
 
 def without_gaps(

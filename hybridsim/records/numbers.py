@@ -43,9 +43,11 @@ def is_number(cell: str) -> bool:
     return bool(styles(cell)) or cell.lower() in _TRUTHS
 
 
-def number(cell: str, style: str, unit: str = "") -> float:
-    """The value of `cell`, which may end in the column's `unit`. NaN if it is no finite number."""
-    cell = _tidy(cell.removesuffix(unit).rstrip())
+def number(cell: str, style: str) -> float:
+    """The value of `cell`, or NaN if it is no finite number."""
+    cell = _tidy(cell)
+    if cell.endswith((")", "-")):  # as accountants write a negative number
+        cell = re.sub(r"^\((.*)\)$|^(.*)-$", r"-\1\2", cell)
     if not _PATTERNS[style].fullmatch(cell):
         return _TRUTHS.get(cell.lower(), math.nan)
     mark, group = _MARKS[style]
@@ -53,7 +55,7 @@ def number(cell: str, style: str, unit: str = "") -> float:
     return value if math.isfinite(value) else math.nan
 
 
-def numbers(cells: Cells, style: str, unit: str = "") -> Floats:
+def numbers(cells: Cells, style: str) -> Floats:
     """`number` for a whole column."""
     mark, group = _MARKS[style]
     if not any(holds(cells, character).any() for character in (group, "_")):
@@ -63,7 +65,7 @@ def numbers(cells: Cells, style: str, unit: str = "") -> Floats:
             return np.where(np.isfinite(values), values, np.nan)
         except ValueError:
             pass
-    return np.fromiter((number(cell, style, unit) for cell in cells), np.float64, len(cells))
+    return np.fromiter((number(cell, style) for cell in cells), np.float64, len(cells))
 
 
 def holds(cells: Cells, text: str) -> NDArray[np.bool_]:

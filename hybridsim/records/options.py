@@ -44,7 +44,8 @@ def _checked(name: str, value: Any) -> Any:
     if name == "time_zero":
         return str(value)
     kind = bool if name in ("day_first", "sort_rows") else int if name == "header_row" else str
-    if type(value) is not kind or (kind is int and value < 1):
+    given = type(value)
+    if given is not kind or (given is int and value < 1):
         expected = {bool: "true or false", int: "a whole number from 1 up", str: "text"}[kind]
         raise ModelError(f"{name} must be {expected}, got {value!r:.80}")
     value = _SPELLINGS.get(name, {}).get(value, value)

@@ -7,20 +7,18 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from hybridsim.automata import Automaton, Expr, Model, ModelError, Table
+from hybridsim.automata import Expr, Model, ModelError
 from hybridsim.automata.errors import located, unknown
 from hybridsim.automata.expr import as_expr, walk
 from hybridsim.automata.parsing import parse
 from hybridsim.files.text import from_source
 from hybridsim.specs import FUNCTIONS
 
-from .gaps import mode_positions, without_gaps
 from .options import Options
+from .samples import Samples
 from .sheets import Column, Sheet, read_sheet
-from .signals import OWNER, Columns, Meanings, Signals, by_heading, for_model, own_name
-from .spelling import RecordModel, mentioned
+from .signals import Columns, Meanings, by_heading, for_model, own_name
+from .spelling import mentioned
 from .times import Timeline, timeline
 
 if TYPE_CHECKING:
@@ -53,12 +51,12 @@ def read_record(
     row. The `options` are those of `read_table`.
     """
     checked = Options.of(options)
-    asked = {"specs": _named(specs, model and model.specs), "metrics": _named(metrics, model and model.metrics)}
+    asked = {"specs": _named(specs), "metrics": _named(metrics)}
     everything = specs is None and metrics is None and columns is None
     if model is not None:
-        asked = _parsed(
-            asked if specs is not None or metrics is not None else {**asked, "specs": {**model.specs}}, model
-        )
+        if specs is None and metrics is None:
+            asked["specs"] = dict(model.specs)
+        asked = _parsed(asked, model)
     with from_source(path):
         sheet = read_sheet(path, checked)
         line = timeline(sheet, to_unit or (model.time_unit if model else ""))
@@ -70,18 +68,26 @@ def read_record(
             places = {f"{kind}.{name}": as_expr(f) for kind, items in asked.items() for name, f in items.items()}
             also = model.variables if everything else [model.resolve(column.name) for column in listed]
             signals = for_model(available, model, places, also)
-        return _trace(os.path.basename(path), available, line, signals, model, asked, _texts(held))
+        samples = Samples.of(sheet, line, signals)
+        labels: dict[str, Any] = {"name": os.path.basename(path), "time_unit": line.unit}
+        record = samples.model(model, **labels)
+        if model is None:
+            asked = _parsed_among_all(asked, record, available)
+        with located("held"):
+            constant = {record.resolve(name) for name in _texts(held)}
+        constant.update(name for name in signals.numbers if model and _is_piecewise_constant(model, name))
+        return samples.trace(samples.model(model, **labels, **asked), constant)
 
 
 def _texts(given: Iterable[str]) -> list[str]:
     return [given] if isinstance(given, str) else list(map(str, given))
 
 
-def _named(given: Formulas | None, own: Mapping[str, Expr] | None) -> dict[str, Formula]:
-    if not isinstance(given, Mapping):
-        items = [given] if isinstance(given, str | Expr) else list(given or ())
-        given = {" ".join(str(item).split()): item for item in items}
-    return {name: (own or {}).get(f, f) if isinstance(f, str) else f for name, f in given.items()}
+def _named(given: Formulas | None) -> dict[str, Formula]:
+    if isinstance(given, Mapping):
+        return dict(given)
+    items = [given] if isinstance(given, str | Expr) else given or ()
+    return {" ".join(str(item).split()): item for item in items}
 
 
 def _parsed(asked: _Asked, model: Model) -> _Asked:
@@ -89,12 +95,19 @@ def _parsed(asked: _Asked, model: Model) -> _Asked:
     for kind, formulas in asked.items():
         for name, formula in formulas.items():
             with located(f"{kind}.{name:.80}"):
-                if isinstance(formula, str) and formula.isidentifier() and getattr(model, kind):
-                    if not model.scope.candidates(formula):
-                        raise unknown(kind[:-1], formula, getattr(model, kind))
-                expr = parse(formula, model.scope, FUNCTIONS) if isinstance(formula, str) else formula
-                result[kind][name] = model.checked(expr, kind[:-1])
+                result[kind][name] = model.checked(_expression(formula, model, kind), kind.removesuffix("s"))
     return result
+
+
+def _expression(formula: Formula, model: Model, kind: str) -> Expr:
+    own: Mapping[str, Expr] = getattr(model, kind)
+    if not isinstance(formula, str):
+        return formula
+    if formula in own:
+        return own[formula]
+    if own and formula.isidentifier() and not model.scope.candidates(formula):
+        raise unknown(kind.removesuffix("s"), formula, own)
+    return as_expr(parse(formula, model.scope, FUNCTIONS))
 
 
 def _columns(sheet: Sheet, line: Timeline, names: Mapping[str, str], modes: Mapping[str, Any]) -> Columns:
@@ -114,36 +127,7 @@ def _words(asked: _Asked, listed: list[Column], columns: Columns) -> list[str]:
     return words
 
 
-def _trace(
-    title: str, columns: Columns, line: Timeline, signals: Signals, model: Model | None, asked: _Asked, held: list[str]
-) -> Trace:
-    from hybridsim.traces import Trace
-
-    sheet = columns.sheet
-    numbers = {column: sheet.numbers(column) for column in signals.numbers.values()}
-    read = {name: mode_positions(sheet, column, meanings) for name, (column, meanings) in signals.modes.items()}
-    words = {signals.modes[name][0]: positions for name, (_, positions) in read.items()}
-    times, series = without_gaps(sheet, line, {**numbers, **words}, words)
-    values = {name: series[column] for name, column in signals.numbers.items()}
-    positions = {name: series[column].astype(np.intp) for name, (column, _) in signals.modes.items()}
-
-    parts = _automata(signals, model, values)
-    for name, (modes, _) in read.items():
-        for k, mode in enumerate(modes):
-            parts[name].mode(mode, initial=k == positions[name][0])
-    shared = [param for name, param in (model.params if model else {}).items() if "." not in name]
-    labels: dict[str, Any] = {"name": title, "time_unit": line.unit, "params": shared, "until": times[-1] - times[0]}
-    record = RecordModel(*parts.values(), **labels)
-    if model is None:
-        asked = _checked_against_all(asked, record, columns)
-    record = RecordModel(*parts.values(), **asked, **labels)
-    constant = {name for name in signals.numbers if model is not None and _is_piecewise_constant(model, name)}
-    with located("held"):
-        constant.update(map(record.resolve, held))
-    return Trace.from_samples(record, times - times[0], values, positions, held=constant)
-
-
-def _checked_against_all(asked: _Asked, record: Model, columns: Columns) -> _Asked:
+def _parsed_among_all(asked: _Asked, record: Model, columns: Columns) -> _Asked:
     """Parse, and let a misspelt name be compared with the columns that were not read as well."""
     try:
         return _parsed(asked, record)
@@ -151,26 +135,6 @@ def _checked_against_all(asked: _Asked, record: Model, columns: Columns) -> _Ask
         if found := re.match(r"unknown (?:name|automaton) '([^']*)'", error.problem):
             raise ModelError(unknown("column", found[1], map(own_name, columns.all)).problem, error.place) from None
         raise
-
-
-def _automata(signals: Signals, model: Model | None, values: Mapping[str, Any]) -> dict[str, Automaton]:
-    params = {name: param for name, param in (model.params if model else {}).items() if "." in name}
-    owners = [*signals.modes, *(name.partition(".")[0] for name in (*signals.numbers, *signals.formulas, *params))]
-    parts = {owner: Automaton(owner) for owner in owners or [OWNER]}
-    for name, column in signals.numbers.items():
-        owner, _, local = name.partition(".")
-        unit = column.unit or (model.variables[name].unit if model else "")
-        parts[owner].state(local, values[name][0], unit=unit)
-    for name, formula in signals.formulas.items():
-        owner, _, local = name.partition(".")
-        parts[owner].define(local, formula)
-    for name, param in params.items():
-        owner, _, local = name.partition(".")
-        if isinstance(param.value, Table):
-            parts[owner].table(local, param.value, unit=param.unit)
-        else:
-            parts[owner].param(local, param.value, unit=param.unit)
-    return parts
 
 
 def _is_piecewise_constant(model: Model, name: str) -> bool:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 
@@ -69,8 +70,8 @@ class Sheet:
     def numbers(self, column: Column) -> Floats:
         """The column's values, with NaN where a cell holds no number."""
         style = self.style(column)
-        values = numbers.numbers(column.cells, style, column.unit)
-        for index in np.flatnonzero(np.isnan(values)):
+        values = numbers.numbers(column.cells, style)
+        for index in np.flatnonzero(np.isnan(values)).tolist():
             # It is no gap, so no treatment of gaps may hide it.
             if numbers.styles(column.cells[index]) not in ([], [style], ["point", "comma"]):
                 raise self.error(column, index, f"does not have the decimal {style} of the other cells; mend it")
@@ -136,7 +137,7 @@ def _sheet(grid: Grid, options: Options) -> Sheet:
     for k, (heading, cells) in enumerate(zip(headings, grid.columns, strict=True)):
         name, unit = split_unit(heading)
         if heading or filled[k].any():
-            columns.append(Column(heading, name, unit or units[k], k + 1, cells[rows]))
+            columns.append(_without_unit(Column(heading, name, unit or units[k], k + 1, cells[rows])))
     sheet = Sheet(columns, kept + first + 1, grid.separator, grid.sheet, options)
     if columns[-1].name or not grid.separator:
         return sheet
@@ -145,6 +146,15 @@ def _sheet(grid: Grid, options: Options) -> Sheet:
         f"column; if the header is another row, give it as in {option('header_row', 3)}"
     )
     raise sheet.error(columns[-1], int(np.argmax(columns[-1].cells != "")), problem)
+
+
+def _without_unit(column: Column) -> Column:
+    """`column` with the unit taken out of cells such as `20.5 °C`."""
+    match = re.fullmatch(r"[-+−]?\d[\d.,]*\s*([^\W\d_].{0,15}|[°%].{0,15})", column.cells[0])
+    if not match or not (match[1] == column.unit if column.unit else is_unit(match[1])):
+        return column
+    cells = np.array([cell.removesuffix(match[1]).rstrip() for cell in column.cells], dtype=column.cells.dtype)
+    return replace(column, unit=match[1], cells=cells)
 
 
 def _is_data(row: list[str]) -> bool:

@@ -67,7 +67,8 @@ def by_heading(columns: Columns, wanted: Iterable[str] | None) -> Signals:
         words = set(wanted)
         keys = {key(word) for word in words - BUILT_IN}
         named = [(name, c) for name, c in named if name in words or keys & set(map(key, _short_names(name)))]
-    signals, seen = Signals(), {}
+    signals = Signals()
+    seen: dict[str, Column] = {}
     for name, column in named:
         if seen.setdefault(name, column) is not column:
             raise ModelError(

@@ -37,7 +37,7 @@ class RecordModel(Model):
 class _AnyCase(RespellingScope):
     def candidates(self, name: str) -> list[str]:
         exact = super().candidates(name)
-        if exact or name in BUILT_IN or name in self.modes:
+        if exact or name in BUILT_IN or name in self.modes or not re.fullmatch(r"\w[\w. ]*", name):
             return exact
         names = [*self._scalars, *self._arrays]
         return [full for full in names if key(name) in (key(full), key(full.partition(".")[2])) and key(name)]

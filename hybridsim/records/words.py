@@ -37,11 +37,16 @@ def seconds_in(unit: str) -> float | None:
     return _SECONDS.get(word) or (_SECONDS.get(word[:-1]) if len(word) > 2 and word.endswith("s") else None)
 
 
+def unguarded(cell: str) -> str:
+    """`cell` without the apostrophe that keeps a spreadsheet from taking it for a formula."""
+    return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
+
+
 def split_unit(heading: str) -> tuple[str, str]:
     """`T [°C]` as `T` and `°C`. In `x[0]` the brackets belong to the name."""
-    heading = " ".join(heading.translate({0xFF08: "(", 0xFF09: ")", 0xFF3B: "[", 0xFF3D: "]"}).split())
+    heading = " ".join(unguarded(heading).translate({0xFF08: "(", 0xFF09: ")", 0xFF3B: "[", 0xFF3D: "]"}).split())
     match = _BRACKETED.fullmatch(heading[:500])
-    if not match or not match[1] or re.fullmatch(r"\d+(,\d+)*", match[2] or ""):
+    if not match or not match[1] or re.search(r"\S\[\d+(,\d+)*\]$", heading):
         return heading, ""
     return match[1], (match[2] or match[3] or "").strip()
 

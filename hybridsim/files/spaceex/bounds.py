@@ -23,7 +23,8 @@ def isolated(comparison: Expr, name: str, known: Mapping[str, float]) -> tuple[E
     if comparison.op not in COMPARISONS:
         return None
     unknown = var(name)
-    for side, other, factor in ((*comparison.args, 1.0), (*comparison.args[::-1], -1.0)):
+    left, right = comparison.args
+    for side, other, factor in ((left, right, 1.0), (right, left, -1.0)):
         if side is unknown and name not in names_in(other):
             return other, factor
     line = fold(Expr("sub", comparison.args), lambda node, args: _line(node, args, unknown))

@@ -36,7 +36,9 @@ class Settings:
 
     def system(self, components: list[str]) -> str:
         with self.reading("system") as name:
-            if name not in components and (name or len(components) > 1):
+            if not name and len(components) > 1:
+                raise ModelError(f"say which component to run, as in system = {components[-1]}")
+            if name and name not in components:
                 raise unknown("component", name, components)
         return name or components[0]
 
@@ -114,7 +116,7 @@ def _only(name: str, paths: list[str]) -> str:
 def _read(path: Path) -> dict[str, str]:
     settings: dict[str, str] = {}
     with from_source(path):
-        text, position = decode(read_bytes(path, limits.MODEL_BYTES)), 0
+        text, position = decode(read_bytes(path, limits.MODEL_BYTES)).replace("\xa0", " "), 0
         while position < len(text):
             match = _SETTING.match(text, position) or _NO_SETTING.match(text, position)
             if match is None:
