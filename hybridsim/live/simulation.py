@@ -121,6 +121,8 @@ class Simulation:
         """
         self._need_present("wait for a condition")
         with located("when"):
+            if isinstance(condition, bool | np.bool_):
+                raise ModelError("this condition has already been decided; write it on model['x'], not on sim['x']")
             checked = self.model.checked(self._expression(condition), "condition")
         event = self.env.event()
         self._waits.add(checked, event, edge=edge)
