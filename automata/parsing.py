@@ -111,6 +111,9 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 
 
+_signature = functools.lru_cache(maxsize=256)(inspect.signature)
+
+
 class RespellingScope(Scope):
     """A scope that accepts other spellings of its names, as that of a plant record does."""
 
@@ -300,7 +303,7 @@ class _Reader:
         args = [read(arg) for arg in node.args]
         options = {self.word(keyword.arg or "**"): read(keyword.value) for keyword in node.keywords}
         try:
-            inspect.signature(target).bind(*args, **options)
+            _signature(target).bind(*args, **options)
         except TypeError as error:
             raise self.refuse(f"wrong arguments for {name or 'the table'}: {error}") from None
         return target(*args, **options)

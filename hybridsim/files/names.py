@@ -70,7 +70,7 @@ def shape_of(value: Any) -> tuple[int, ...]:
     """The shape of nested lists."""
     if not isinstance(value, list):
         return ()
-    shapes = set(map(shape_of, value))
+    shapes = set(map(shape_of, value)) if list in set(map(type, value)) else {()} if value else set()
     if len(shapes) != 1:
         raise ModelError("the rows of a matrix must have the same length" if value else "the list is empty; fill it")
     shape = (len(value), *shapes.pop())

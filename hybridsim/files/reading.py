@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Collection, Iterator
 from dataclasses import replace
@@ -188,6 +189,9 @@ class _Reader:
             else:
                 variables[full] = Variable(full, "input" if quantity.kind == "input" else "state", None)
         scope = Names(modes, params, variables)
+        sizes = (math.prod(shape_of(quantity.value)) for _, quantity in self.declared())
+        for count in itertools.accumulate(sizes):
+            limits.within(count, limits.VARIABLES, "parameters and variables")
         for owner, quantity in self.declared():
             scope.reshape(f"{owner}.{quantity.name}", shape_of(quantity.value))
         return scope

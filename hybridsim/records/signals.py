@@ -106,6 +106,8 @@ class _Matcher:
         self.signals = Signals()
         with located("names"):
             self.given = {n if n in model.automata else model.resolve(n): c for n, c in columns.names.items()}
+        spoken_for = {*self.given.values(), *columns.meanings}
+        self.numeric = [c for c in columns.all if c not in spoken_for and (holds_numbers(c) or not self.first_word(c))]
 
     def satisfy(self, formula: Expr) -> None:
         signals, waiting = self.signals, [formula]
@@ -129,9 +131,7 @@ class _Matcher:
             return self.given[full]
         scope, local = self.model.scope, full.partition(".")[2]
         # A column that is exactly another variable's name, as `v` is beside `V`, belongs to that one.
-        free = [
-            c for c in self.columns.all if scope.candidates(c.name) in ([], [full]) and c not in self.given.values()
-        ]
+        free = [column for column in self.numeric if scope.candidates(column.name) in ([], [full])]
         for name in [full, *([local] if scope.candidates(local) == [full] else [])]:
             if self.columns.sheet.matching(name, free):
                 return self.columns.sheet.column(name, free)
