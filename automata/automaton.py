@@ -185,7 +185,7 @@ class Automaton:
         self._transitions.append(jump)
 
     def require(self, condition: Value, message: str) -> None:
-        """Refuse, with `message`, any run whose parameters break `condition`."""
+        """Refuse, with `message`, any run whose parameters break `condition`, at any point of a profile in it."""
         with self._at("require"):
             self._requirements.append(Requirement(as_expr(condition), str(message)))
 

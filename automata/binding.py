@@ -13,8 +13,8 @@ import numpy as np
 from .arrays import elements
 from .errors import ModelError, located, unknown
 from .evaluation import evaluate, evaluate_exactly
-from .expr import Expr, number, var, walk
-from .parts import Frozen
+from .expr import Expr, number, t, var, walk
+from .parts import Frozen, Requirement
 from .tables import Table
 
 if TYPE_CHECKING:
@@ -42,12 +42,23 @@ def bind(model: Model, params: Mapping[Any, Any]) -> Binding:
     memo: dict[Expr, float] = {}
     for part in model.automata.values():
         for requirement in part.requirements:
-            if evaluate(model.expand(requirement.condition), values, memo=memo) != 1:
-                named = (node.value for node in walk(requirement.condition) if node.op == "var")
-                shown = ", ".join(f"{n} = {evaluate(model.expand(var(n)), values):g}" for n in named)
-                raise ModelError(f"{requirement.message} (needs {requirement.condition}, with {shown})", part.name)
+            with located(part.name):
+                _enforce(model, requirement, values)
     _start(model, values, memo)
     return Binding(Frozen(given), Frozen(values), Frozen(_times(model, values)))
+
+
+def _enforce(model: Model, requirement: Requirement, values: Mapping[str, Any]) -> None:
+    """Check a requirement at the start, and at each point of the profiles in it."""
+    condition = model.expand(requirement.condition)
+    profiles = [values[node.value] for node in walk(condition) if node.op == "lookup" and node.args[0] is t]
+    points = {time for table in profiles for time in table.x[np.r_[True, np.diff(table.y) != 0]].tolist() if time > 0}
+    for time in [0.0, *sorted(points)]:
+        if evaluate(condition, values, time=time) != 1:
+            named = (node.value for node in walk(requirement.condition) if node.op == "var")
+            shown = [f"{name} = {evaluate(model.expand(var(name)), values, time=time):g}" for name in named]
+            shown += [f"t = {time:g}"] if profiles else []
+            raise ModelError(f"{requirement.message} (needs {requirement.condition}, with {', '.join(shown)})")
 
 
 def _given(model: Model, params: Mapping[Any, Any]) -> dict[str, Any]:

@@ -34,10 +34,10 @@ class Frozen(dict[K, V]):
 
 
 def checked_name(name: object, kind: str) -> str:
-    """Any printable text is a name, except that a dot separates an automaton from what it owns."""
+    """Any printable text is a name, but the first dot of a full name ends that of the automaton."""
     if not isinstance(name, str) or not name.strip() or not name.isprintable():
         raise ModelError(f"the name of {kind} must be printable text, got {name!r:.80}")
-    if "." in name and kind not in ("a mode", "an event", "a spec", "a metric"):
+    if "." in name and kind not in ("a variable", "a mode", "an event", "a spec", "a metric"):
         raise ModelError(f"the name of {kind} cannot hold a dot, as {name!r} does; use _ instead")
     return name
 

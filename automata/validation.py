@@ -21,7 +21,7 @@ MAX_DEPTH = 5000
 
 class _Facts(NamedTuple):
     condition: bool
-    #: Of `param`, `held`, `flowing`, `noise`, `opaque` and `run`; the last is a temporal operator or a measure.
+    #: Of `param`, `held`, `flowing`, `time`, `noise`, `opaque` and `run`; the last is a temporal operator or a measure.
     uses: frozenset[str]
     depth: int
 
@@ -29,7 +29,8 @@ class _Facts(NamedTuple):
 _TRAJECTORY = "only specs and metrics can look at a whole run"
 _RESETS_ONLY = "noise is drawn when a transition fires, so it can stand only in a reset. Sample it into a state"
 _ALWAYS = {"run": _TRAJECTORY, "noise": _RESETS_ONLY}
-_FIXED = {**_ALWAYS, **dict.fromkeys(["held", "flowing"], "this can depend on parameters only")}
+_FIXED = {**_ALWAYS, **dict.fromkeys(["held", "flowing", "time"], "this can depend on parameters only")}
+_CHANGES = "`after` can depend on parameters and held states, not on what flows"
 #: For each role of an expression: whether it is a condition (None for either), and what it must not use.
 _ROLES: dict[str, tuple[bool | None, dict[str, str]]] = {
     "initial": (None, _ALWAYS),
@@ -39,8 +40,8 @@ _ROLES: dict[str, tuple[bool | None, dict[str, str]]] = {
     "reset": (None, {"run": _TRAJECTORY}),
     "condition": (True, _ALWAYS),
     "clock": (False, _FIXED),
-    "dwell": (False, {**_ALWAYS, "flowing": "`after` can depend on parameters and held states, not on what flows"}),
-    "requirement": (True, _FIXED),
+    "dwell": (False, {**_ALWAYS, "flowing": _CHANGES, "time": _CHANGES}),
+    "requirement": (True, {use: why for use, why in _FIXED.items() if use != "time"}),
     "spec": (True, {"noise": _RESETS_ONLY}),
     "metric": (False, {"noise": _RESETS_ONLY}),
 }
@@ -156,7 +157,7 @@ class _Checker:
             return ["held"]
         if op in NOISE:
             return ["noise"]
-        return {"time": ["flowing"], "opaque": ["opaque"], "temporal": ["run"], "measure": ["run"]}.get(op, [])
+        return {"time": ["time"], "opaque": ["opaque"], "temporal": ["run"], "measure": ["run"]}.get(op, [])
 
 
 def _not_a_condition(expr: Expr) -> ModelError:

@@ -31,7 +31,7 @@ def save_trace(trace: Trace, path: Path) -> None:
     header = {
         "kind": _KIND,
         "format": FORMAT,
-        "model": to_document(model),
+        "model": to_document(model, stand_ins=True),
         "params": {
             name: value.to_data() if isinstance(value, Table) else value for name, value in trace.params.items()
         },

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from ..codes import TERMS
 from ..layout import Floats
 from .native import EPS, copy, fused, native, shifted
@@ -88,10 +90,11 @@ def solve(p: Floats, level: float, a: float, b: float) -> float:
         else:
             a = s
         change = value / slope_at(p, s)
-        if abs(change) <= 1e-9 * min(abs(s), b - a) and abs(change * curvature_at(p, s)) <= 1e-8 * abs(value / change):
+        # The error after this step is about curvature·change²/slope, which here is below rounding.
+        if abs(change) <= 1e-7 * abs(s) and abs(curvature_at(p, s) * change**3) <= EPS * abs(s * value) < math.inf:
             return min(max(s - change, a), b)
         s = s - change if a < s - change < b else 0.5 * (a + b)
-        if abs(change) <= EPS * abs(s) or not a < s < b:
+        if not a < s < b:
             break
     return s
 
