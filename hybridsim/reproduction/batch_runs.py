@@ -1,0 +1,43 @@
+"""The runs and linear loops that the batch reactor's rows and plots share."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridsim.automata import Model
+from hybridsim.controllers import npi
+from hybridsim.engine import simulate
+from hybridsim.scenarios.batch import SCENARIOS
+from hybridsim.traces import Trace
+
+CORE = ([1], [1660, 1])
+NOISES, SEEDS = (0.02, 0.1), 10
+
+
+def loop(lag: float, *, T_Gc: float = 1660, T_Gj: float = 35, k_cp: float = 5, offset: Any = "none") -> Any:
+    """The paper's W(s), with an actuator of that `lag`."""
+    return npi.linear_part(([1], [T_Gc, 1]), ([1], np.polymul([T_Gj, 1], [lag, 1])), k_cp=k_cp, offset=offset)
+
+
+@cache
+def _model(scenario: str) -> Model:
+    return SCENARIOS[scenario]()
+
+
+@cache
+def run(scenario: str, noise: float | None = None) -> Trace:
+    return simulate(_model(scenario), params={} if noise is None else {"noise": noise})
+
+
+@cache
+def _noisy_metrics(scenario: str, noise: float) -> list[dict[str, float]]:
+    return [dict(simulate(_model(scenario), params={"noise": noise}, seed=seed).metrics) for seed in range(SEEDS)]
+
+
+def metric(scenario: str, name: str) -> NDArray[np.float64]:
+    """A metric of the noisy runs, with a row for each of `NOISES` and a column for each seed."""
+    return np.array([[metrics[name] for metrics in _noisy_metrics(scenario, noise)] for noise in NOISES])
