@@ -1,0 +1,134 @@
+"""`hybridsim sweep`: run a grid, random samples or many seeds."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import sys
+from collections.abc import Callable
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from . import common
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    common.add_model_arguments(parser)
+    what = parser.add_argument_group("what to run (every combination of these)")
+    what.add_argument(
+        "--grid",
+        action="append",
+        default=[],
+        metavar="NAME=VALUES",
+        help="an axis of the grid: k=0.1,0.2,0.5, or k=LOW:HIGH:COUNT, with :log for equal ratios",
+    )
+    what.add_argument("--samples", type=int, metavar="N", help="draw N random points from the ranges")
+    what.add_argument(
+        "--range",
+        action="append",
+        default=[],
+        metavar="NAME[=LOW:HIGH]",
+        help="what to sample (default: everything to which the model gives a range)",
+    )
+    what.add_argument("--seeds", type=int, metavar="N", help="run each point with N seeds, counting from --seed")
+    where = parser.add_argument_group("where to run, and what to keep")
+    where.add_argument("--workers", type=int, metavar="N", help="threads (default: one a core)")
+    where.add_argument("--dask", metavar="ADDRESS", help="run on the Dask scheduler at this address")
+    where.add_argument(
+        "--out", metavar="DIR", help="write the table and the plot here; the same command resumes a killed sweep"
+    )
+    where.add_argument("--keep-traces", action="store_true", help="save every trace under --out")
+    where.add_argument("-x", metavar="NAME", help="the plot's horizontal axis")
+    where.add_argument("-y", metavar="NAME", help="the plot's vertical axis")
+    common.add_run_arguments(parser)
+    common.add_json_argument(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from hybridsim.automata import ModelError
+    from hybridsim.sweeping import sweep
+
+    if args.out is None and (args.keep_traces or args.x or args.y):
+        raise ModelError("traces and the plot are written to a folder; name one with --out DIR")
+    if not (args.grid or args.range) and args.samples is None and args.seeds is None:
+        raise ModelError("there is nothing to vary; give --grid NAME=VALUES, --samples N or --seeds N")
+    table = sweep(
+        common.load_model(args),
+        grid=_named(args.grid, "--grid", _axis),
+        samples=args.samples,
+        ranges=_named(args.range, "--range", _span),
+        seeds=args.seeds,
+        params=common.values(args),
+        workers=args.workers,
+        dask=args.dask,
+        out=args.out,
+        keep_traces=args.keep_traces,
+        engine=args.engine,
+        **common.settings(args),
+    )
+    if args.json:
+        common.print_json(table.summary())
+    else:
+        print(table)
+    if args.out is not None:
+        written = [Path(args.out, "results.csv")]
+        if table.model.specs:
+            written.append(Path(args.out, "specs.png"))
+            table.plot(x=args.x, y=args.y, out=written[-1])
+        print(f"Wrote {' and '.join(map(str, written))}", file=sys.stderr)
+    if table.statuses.keys() - {"completed", "stopped"}:
+        return common.FAULT
+    return common.SPEC_FAILS if any(counts["fails"] for counts in table.verdicts.values()) else common.FINE
+
+
+def _named(items: list[str], option: str, read: Callable[[str], Any]) -> dict[str, Any]:
+    from hybridsim.automata.errors import ModelError, located
+
+    given = {}
+    for item in items:
+        name, _, text = (part.strip() for part in item.partition("="))
+        with located(f"{option} {item:.80}"):
+            if name in given:
+                raise ModelError(f"{name} is given twice; keep one")
+            given[name] = read(text)
+    return given
+
+
+def _axis(text: str) -> list[Any]:
+    from hybridsim.automata import ModelError
+    from hybridsim.sweeping.plan import MAX_RUNS
+
+    usage = "expected NAME=0.1,0.2,0.5 or NAME=LOW:HIGH:COUNT, as in --grid k=0:1:11"
+    if not text:
+        raise ModelError(usage)
+    if ":" not in text or "{" in text:
+        return common.parse_value(f"[{text}]")
+    ends, _, count = text.removesuffix(":log").rpartition(":")
+    if ends.count(":") != 1 or not count.isdecimal() or len(count) > 9 or not 2 <= int(count) <= MAX_RUNS:
+        raise ModelError(f"{usage}; COUNT is the number of points, from 2 to {MAX_RUNS}")
+    (low, high), steps = _ends(ends), int(count) - 1
+    if not text.endswith(":log"):
+        # In the decimals written, so that 0:1:11 has 0.3 and not 0.30000000000000004.
+        first, last = Fraction(repr(low)), Fraction(repr(high))
+        return [float(first + (last - first) * k / steps) for k in range(steps + 1)]
+    if min(low, high) <= 0:
+        raise ModelError("a logarithmic axis needs two positive ends")
+    inner = (low ** (1 - k / steps) * high ** (k / steps) for k in range(1, steps))
+    return [low, *(float(f"{value:.12g}") for value in inner), high]
+
+
+def _span(text: str) -> tuple[float, float] | None:
+    return _ends(text) if text else None
+
+
+def _ends(text: str) -> tuple[float, float]:
+    from hybridsim.automata import ModelError
+
+    try:
+        low, high = map(float, text.split(":"))
+    except ValueError:
+        low = high = math.nan
+    if not (math.isfinite(low) and math.isfinite(high)):
+        raise ModelError(f"expected two finite numbers as LOW:HIGH, got {text!r:.80}")
+    return low, high
