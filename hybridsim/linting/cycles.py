@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import networkx as nx
 
 from hybridsim.automata.expr import FALSE, TRUE, Expr
-from hybridsim.proving.logic import Change, comparisons, conj, disj, negate, same
+from hybridsim.proving.logic import Change, comparisons, conj, disj, is_condition, leaves, negate, same
 from hybridsim.proving.machine import BETWEEN, Jump, Machine
+from hybridsim.proving.motion import Reading
+from hybridsim.proving.rounds import Round
 from hybridsim.proving.system import anchor
 from hybridsim.proving.wording import example, shown, spelled_out, transition_name
 
@@ -21,18 +23,31 @@ from .naming import jump_key, jump_place
 MAX_ROUNDS, MAX_CYCLES = 12, 12
 
 
-def repeatable(machine: Machine, automaton: str) -> tuple[list[Jump], int]:
-    """The transitions on a cycle that needs no tick and no wait, and the most modes on such a cycle."""
+def repeatable(machine: Machine, automata: Iterable[str]) -> list[Jump]:
+    """The transitions that need no tick and no wait, lie on a cycle of such, and wait only for events from such."""
+
+    def instant(jump: Jump) -> bool:
+        waits = jump.written.target is not None and jump.after is not None and machine.ranges(jump.after).low > 0
+        return not (waits or jump.written.trigger in ("every", "at", "zeno") or is_opaque(jump.when))
+
+    jumps = [jump for name in automata for jump in machine.jumps[name] if instant(jump)]
+    while True:
+        emitted = {None, *(event for jump in jumps for event in jump.written.emit)}
+        cyclic = {jump for group in _groups(machine, jumps) for *_, jump in group.edges(keys=True)}
+        kept = [jump for jump in jumps if jump in cyclic and jump.written.on in emitted]
+        if len(kept) == len(jumps):
+            return kept
+        jumps = kept
+
+
+def _groups(machine: Machine, jumps: list[Jump]) -> list[nx.MultiDiGraph]:
+    """The sets of modes within which `jumps` lead from each to each."""
     graph = nx.MultiDiGraph()
-    for jump in machine.jumps[automaton]:
-        source, target = jump.written.source, jump.written.target
-        waits = target is not None and jump.after is not None and machine.ranges(jump.after).low > 0
-        if not (waits or jump.written.trigger in ("every", "at", "zeno") or is_opaque(jump.when)):
-            sources = machine.modes(automaton) if source is None else [source]
-            graph.add_edges_from((mode, target or mode, jump, {}) for mode in sources)
-    groups = [graph.subgraph(modes) for modes in nx.strongly_connected_components(graph)]
-    cyclic = {jump for group in groups for *_, jump in group.edges(keys=True)}
-    return sorted(cyclic, key=lambda jump: jump.index), max((len(group) for group in groups if group.edges), default=0)
+    for jump in jumps:
+        name, source, target = jump.automaton, jump.written.source, jump.written.target
+        sources = machine.modes(name) if source is None else [source]
+        graph.add_edges_from(((name, mode), (name, target or mode), jump, {}) for mode in sources)
+    return [graph.subgraph(modes) for modes in nx.strongly_connected_components(graph)]
 
 
 class Cycles:
@@ -40,10 +55,12 @@ class Cycles:
 
     def __init__(self, explorer: Explorer, automaton: str) -> None:
         self.explorer, self.machine, self.automaton = explorer, explorer.machine, automaton
-        found = {name: repeatable(self.machine, name) for name in explorer.cone.automata}
-        self.jumps = [jump for jumps, _ in found.values() for jump in jumps]
-        self.own = found[automaton][0]
-        self.longest = min(MAX_ROUNDS, sum(max(len(jumps), modes) for jumps, modes in found.values()))
+        self.jumps = repeatable(self.machine, explorer.whole.automata)
+        self.own = [jump for jump in self.jumps if jump.automaton == automaton]
+        self.automata = list(dict.fromkeys(jump.automaton for jump in self.jumps))
+        # A cycle passes each mode once, and a reset or an event may need a round of its own.
+        modes = sum(len(group) for group in _groups(self.machine, self.jumps) if group.edges)
+        self.longest = min(MAX_ROUNDS, modes + sum(bool(jump.reset or jump.written.emit) for jump in self.jumps))
         self._states: list[Change] = [lambda expr: expr]
         self._fires: list[dict[Jump, Expr]] = []
 
@@ -77,7 +94,7 @@ class Cycles:
         used = {jump: disj(*(fires[jump] for fires in self._fires[:rounds])) for jump in self.jumps}
         new = [negate(conj(*(used[jump] for jump in cycle))) for cycle in seen]
         target = conj(BETWEEN, where, lasso, disj(*(used[jump] for jump in self.own)), *new)
-        modes = {name: anchor(machine, name) for name in self.explorer.cone.automata}
+        modes = {name: anchor(machine, name) for name in self.automata}
         about = conj(*(jump.when for jump in self.jumps))
         asking = [*used.values(), *spelled_out(machine, shown(machine, about, *modes.values()))]
         if target is FALSE or (solver := self.explorer.witness(target, about, asking)) is None:
@@ -101,14 +118,15 @@ class Cycles:
     def _lasso(self, rounds: int) -> Expr:
         """After these rounds the modes and offers are back, no guard is nearer its end, and the same fires again."""
         while len(self._fires) <= rounds:
-            round_, state = self.explorer.new_round(), self._states[-1]
+            motion, state = self.explorer.motion, self._states[-1]
+            round_ = Round(motion, self.automata, Reading(motion, "rate"), alone=True)
             self._fires.append({jump: state(fires) for jump, fires in round_.fires.items()})
             self._states.append(lambda expr, s=state, r=round_: s(r.after(expr)))  # type: ignore[misc]
-        system, end, first = self.explorer.system, self._states[rounds], self._fires[0]
+        end, first = self._states[rounds], self._fires[0]
         parts = [disj(*(fires[jump] for jump in self.jumps)) for fires in self._fires[:rounds]]
         parts += [same(first[jump], self._fires[rounds][jump]) for jump in first]
-        parts += [same(leaf, end(leaf)) for leaf in system.conditions if not leaf.args]
-        for gap in (a - b for a, b in system.guarding):
+        parts += [same(leaf, end(leaf)) for leaf in leaves(*first.values()) if is_condition(leaf)]
+        for gap in (a - b for a, b in comparisons(*(jump.when for jump in self.jumps))):
             later = end(gap)
             parts.append(disj(same(later, gap), conj(gap > 0, later > gap), conj(gap < 0, later < gap)))
         return conj(*parts)

@@ -11,11 +11,28 @@ from hybridsim.proving.budget import Undecided
 from hybridsim.proving.induction import Induction
 from hybridsim.proving.lemmas import guesses
 from hybridsim.proving.logic import conj
+from hybridsim.proving.machine import Machine
 from hybridsim.proving.motion import Motion, Reading
 from hybridsim.proving.rounds import Round
 from hybridsim.proving.smt import Solver
-from hybridsim.proving.system import Cone, System
+from hybridsim.proving.system import Cone, System, anchor, cones, size
 from hybridsim.proving.wording import Example, example, shown, spelled_out
+
+#: The nodes in one comparison, and in all the guards of a cone, beyond which a first look leaves them out.
+_LARGEST_COMPARISON, _LARGEST_CONE = 16, 60
+_LARGEST_EXACT = 150
+#: The cubes that are visited at the start, and the questions that z3 may be asked about one target.
+_VISITS, _QUESTIONS = 200, 500
+
+
+def modest_cone(machine: Machine, automata: Iterable[str]) -> Cone:
+    """`automata`, and as many of those on which they depend as can be followed quickly."""
+
+    def weight(cone: Cone) -> int:
+        return size(*(jump.when for name in cone.automata for jump in machine.jumps[name]))
+
+    first, *larger = cones(machine, *(anchor(machine, name) for name in automata))
+    return [first, *(cone for cone in larger if weight(cone) <= _LARGEST_CONE)][-1]
 
 
 class Explorer:
@@ -23,29 +40,44 @@ class Explorer:
 
     def __init__(self, motion: Motion, cone: Cone) -> None:
         self.motion, self.machine, self.cone = motion, motion.machine, cone
-        self.system = System(motion, cone, guesses(motion, cone, TRUE, (), depth=1))
-        self.induction = Induction(self.system, self._solver())
-        self._scratch = self._solver()
+        bounds = guesses(motion, cone, TRUE, (), depth=1)
+        self.system = System(motion, cone, bounds, largest=_LARGEST_COMPARISON)
+        self.induction = Induction(self.system, self._solver(coarse=True))
+        self.induction.explore(_VISITS)
+        self._scratch = self._solver(coarse=True)
 
-    def _solver(self, *, exact: bool = False) -> Solver:
-        return Solver(self.machine, self.motion.budget, exact=exact)
+    def _solver(self, **precision: bool) -> Solver:
+        return Solver(self.machine, self.motion.budget, **precision)
 
-    def new_round(self) -> Round:
-        """A round in which each boundary is decided by the first derivative, as it nearly always is in a run."""
-        return Round(self.motion, self.cone.automata, Reading(self.motion, "rate"))
+    @cached_property
+    def whole(self) -> Cone:
+        """The cone with everything on which it depends."""
+        return cones(self.machine, *(anchor(self.machine, name) for name in self.cone.automata))[-1]
 
     @cached_property
     def round(self) -> Round:
-        return self.new_round()
+        """A round in which each boundary is decided by the first derivative, as it nearly always is in a run."""
+        return Round(self.motion, self.whole.automata, Reading(self.motion, "rate"))
+
+    def near(self, target: Expr, induction: Induction | None = None) -> Expr | None:
+        """Where to look for a state that satisfies `target`, or None if no run reaches one."""
+        induction = induction or self.induction
+        induction.solver.questions_left = _QUESTIONS
+        try:
+            path = induction.reach(target)
+        except Undecided:
+            self.motion.budget.check()
+            return induction.invariant()
+        return None if path is None else induction.formula(path[-1])
 
     def reaches(self, target: Expr) -> bool:
-        return self.induction.reach(target) is not None
+        return self.near(target) is not None
 
     def can_hold(self, formula: Expr) -> bool:
         """Whether any state at all satisfies `formula`. A formula that z3 cannot decide can hold."""
         if not self._scratch.possible(formula):
             return False
-        if self._scratch.nonlinear:
+        if self._scratch.nonlinear and size(formula) <= _LARGEST_EXACT:
             with suppress(Undecided):
                 return self._solver(exact=True).possible(formula)
         return True
@@ -53,17 +85,14 @@ class Explorer:
     def witness(self, target: Expr, about: Expr, asking: Iterable[Expr] = ()) -> Solver | None:
         """A solver whose example satisfies `target`, unless that can be shown to be out of reach.
 
-        As an alarm would follow, it first tries stronger guesses at an invariant, made from the condition `about`.
+        As an alarm would follow, it first tries a closer look, with guesses made from the condition `about`.
         """
-        if not self._scratch.possible(target) or (path := self.induction.reach(target)) is None:
+        if not self.can_hold(target) or not self.reaches(target):
             return None
-        near = self.induction.formula(path[-1])
-        with suppress(Undecided):
-            stronger = System(self.motion, self.cone, [about, *guesses(self.motion, self.cone, about, (), depth=2)])
-            induction = Induction(stronger, Solver(self.machine, self.motion.budget.share(0.2)))
-            if (path := induction.reach(target)) is None:
-                return None
-            near = induction.formula(path[-1])
+        extra = [about, *guesses(self.motion, self.whole, about, (), depth=2)]
+        stronger = System(self.motion, self.whole, extra, largest=2 * _LARGEST_COMPARISON)
+        if (near := self.near(target, Induction(stronger, self._solver(coarse=size(about) > _LARGEST_CONE)))) is None:
+            return None
         asking = list(asking)
         with suppress(Undecided):
             if (solver := self.instance(conj(target, near), asking)) is not None:
@@ -90,8 +119,7 @@ class Explorer:
         """The same, to illustrate what is already known; at the start of a run if it can be."""
         quantities, initially = shown(self.machine, about), self.machine.initially
         asking = spelled_out(self.machine, quantities)
-        path = self.induction.reach(target)
-        near = FALSE if path is None else conj(target, self.induction.formula(path[-1]))
+        near = FALSE if (found := self.near(target)) is None else conj(target, found)
         for formula, change in ((initially(target), initially), (near, None), (target, None)):
             with suppress(Undecided):
                 if (solver := self.instance(formula, map(change, asking) if change else asking)) is not None:

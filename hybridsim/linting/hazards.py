@@ -76,9 +76,10 @@ def blocking(explorer: Explorer, automaton: str, mode: str) -> Iterator[Finding]
     guards = [jump.when for jump in machine.jumps[automaton] if jump.written.source in (None, mode)]
     if (invariant is TRUE and not written.urgent) or is_opaque(invariant, *guards):
         return
-    ahead, as_written = Reading(motion, "rate"), Round(motion, explorer.cone.automata, Reading(motion, "level"))
+    ahead, as_written = Reading(motion, "rate"), Round(motion, explorer.whole.automata, Reading(motion, "level"))
     stop, here = machine.lower(machine.model.settings.stop), in_mode(automaton, mode)
     goes_on = disj(*explorer.round.fired.values(), *as_written.fired.values(), stop, ahead(stop))
+    goes_on = disj(goes_on, negate(machine.defined(invariant, *guards)))  # or fails, but is not blocked
     stuck = conj(disj(BEFORE, BETWEEN), here, TRUE if written.urgent else negate(ahead(invariant)), negate(goes_on))
     if (example := explorer.example(stuck, conj(here, invariant, *guards))) is not None:
         ending = f"The invariant {show(written.invariant, machine.model.scope.within(automaton))} of {mode} can end"

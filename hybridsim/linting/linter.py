@@ -13,10 +13,9 @@ from hybridsim.proving.budget import Budget, Undecided
 from hybridsim.proving.machine import Machine
 from hybridsim.proving.motion import Motion
 from hybridsim.proving.prover import checked_model
-from hybridsim.proving.system import anchor, cones
 
 from .cycles import Cycles
-from .explorer import Explorer
+from .explorer import Explorer, modest_cone
 from .findings import Finding, Findings
 from .hazards import blocking, overlap, rivals
 from .naming import jump_key, jump_place
@@ -74,7 +73,7 @@ class _Linter:
         explorers: dict[tuple[str, ...], Explorer] = {}
         for name in self.model.automata:
             if _has_logic(motion.machine, name):
-                cone = cones(motion.machine, anchor(motion.machine, name))[-1]
+                cone = modest_cone(motion.machine, [name])
                 if cone.automata not in explorers:
                     explorers = {cone.automata: Explorer(motion, cone)}
                 self._check(explorers[cone.automata], name)

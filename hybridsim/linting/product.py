@@ -14,9 +14,9 @@ from hybridsim.proving.logic import conj, disj, in_mode, negate
 from hybridsim.proving.machine import BETWEEN, Machine
 from hybridsim.proving.motion import Motion
 from hybridsim.proving.prover import checked_model
-from hybridsim.proving.system import anchor, cones
+from hybridsim.proving.smt import Solver
 
-from .explorer import Explorer
+from .explorer import Explorer, modest_cone
 
 MAX_EDGES = 5000
 Node = tuple[str, ...]
@@ -48,9 +48,9 @@ def product_graph(model: Model, *, automata: Iterable[str] | None = None, time_l
 class _Product:
     def __init__(self, machine: Machine, names: list[str], budget: Budget) -> None:
         self.machine, self.names = machine, names
-        cone = cones(machine, *(anchor(machine, name) for name in names))[-1]
+        cone = modest_cone(machine, names)
         self.explorer = Explorer(Motion(machine, budget), cone)
-        self.round = self.explorer.system.round
+        self.round, self.solver = self.explorer.system.round, Solver(machine, budget)
         self.graph = nx.MultiDiGraph(name=machine.model.name, automata=tuple(names))
 
     def build(self) -> nx.MultiDiGraph:
@@ -68,7 +68,7 @@ class _Product:
         return self.graph
 
     def _add_edges(self, node: Node, here: Expr) -> None:
-        induction, modes = self.explorer.induction, dict(zip(self.names, node, strict=True))
+        modes = dict(zip(self.names, node, strict=True))
         switching = {
             jump: self.round.fires[jump]
             for name, mode in modes.items()
@@ -76,9 +76,8 @@ class _Product:
             if jump.written.source in (None, mode) and jump.written.target not in (None, mode)
         }
         wanted = conj(here, self.round.condition, disj(*switching.values()))
-        while (path := induction.reach(wanted)) is not None:
-            induction.solver.possible(wanted, induction.formula(path[-1]))
-            firing = [jump for jump, fires in switching.items() if induction.solver.value(fires)]
+        while (near := self.explorer.near(wanted)) is not None and self.solver.possible(wanted, near):
+            firing = [jump for jump, fires in switching.items() if self.solver.value(fires)]
             target = tuple({**modes, **{jump.automaton: jump.written.target for jump in firing}}.values())
             key = tuple((jump.automaton, jump.index) for jump in firing)
             self.graph.add_edge(node, target, key=key, transitions=tuple(jump.written for jump in firing))

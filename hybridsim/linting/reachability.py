@@ -29,22 +29,18 @@ class Reachability:
         self.graph = nx.DiGraph()
         self.graph.add_nodes_from(self.part.modes)
         self.reachable = [self.part.initial]
+        possible = {jump for jump in self.jumps if explorer.can_hold(Reading(explorer.motion).truth(jump.when))}
+        round_ = explorer.system.round
         for mode in self.reachable:
             for jump in self._from(mode):
-                if self._fires(jump, in_mode(automaton, mode)):
+                fires = conj(in_mode(automaton, mode), round_.condition, round_.fires[jump])
+                if jump in possible and explorer.reaches(fires):
                     self.live.add(jump)
                     self.graph.add_edge(mode, jump.written.target or mode)
             self.reachable += [target for target in self.graph.successors(mode) if target not in self.reachable]
 
     def _from(self, mode: str) -> list[Jump]:
         return [jump for jump in self.jumps if jump.written.source in (None, mode)]
-
-    def _fires(self, jump: Jump, where: Expr) -> bool:
-        round_ = self.explorer.system.round
-        guard = Reading(self.explorer.motion).truth(jump.when)
-        return self.explorer.can_hold(guard) and self.explorer.reaches(
-            conj(where, round_.condition, round_.fires[jump])
-        )
 
     def findings(self) -> Iterator[Finding]:
         for mode in self.part.modes:

@@ -115,7 +115,9 @@ class Attempts:
 
     def _free(self, solver: Solver) -> tuple[dict[str, Expr], dict[str, Expr]]:
         """The initial values and the parameters that have a range and played a part."""
-        model, starts, settings = self.machine.model, {}, {}
+        model = self.machine.model
+        starts: dict[str, Expr] = {}
+        settings: dict[str, Expr] = {}
         lookups = {node.value: node for node in solver.expressions if node.op == "lookup"}
         for name in model.ranges:
             if name in lookups:

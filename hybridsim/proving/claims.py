@@ -105,9 +105,9 @@ class _Translation:
 
     def extreme(self, node: Expr) -> Expr | None:
         """A bound on the highest or lowest value, or on the shortest stay, is a bound on each."""
-        measure, bound, op = (
-            (*node.args, node.op) if _looks_ahead(node.args[0]) else (*node.args[::-1], _MIRRORED[node.op])
-        )
+        (measure, bound), op = node.args, node.op
+        if not _looks_ahead(measure):
+            measure, bound, op = bound, measure, _MIRRORED[op]
         if measure.op != "measure" or _looks_ahead(bound, *measure.args) or not self.fixed(bound):
             return None
         below = op in ("lt", "le")

@@ -50,13 +50,13 @@ class Induction:
         self.excluded: list[Cube] = []
         #: Each cube that was reached, with the one before it.
         self._reached: dict[Cube, Cube | None] = {}
-        self._reached_terms: list[Term] = []
+        self._listed, self._list = 0, solver.switch(solver.any([]))
 
     def reach(self, target: Expr) -> list[Cube] | None:
         """A path from the start to a state in which `target` can hold, or None if there is no such state."""
         solver = self.solver
         wanted = solver.switch(solver.term(target))
-        if self._reached and solver.check([wanted, solver.switch(solver.any(self._reached_terms))]):
+        if self._reached and solver.check([wanted, self._any_reached()]):
             return self._path(self._cube())
         while solver.check([self._known, wanted]):
             while solver.check([*self._frame(len(self._frames) - 1), wanted]):
@@ -64,6 +64,23 @@ class Induction:
                     return self._path(cube)
             self._extend()
         return None
+
+    def explore(self, most: int) -> None:
+        """Walk forward to at most so many cubes, after which most targets that can be reached are found at once.
+
+        A cube is worth a visit if it has new modes and offers, or a comparison that is new for them.
+        """
+        solver, discrete = self.solver, sum(not condition.args for condition in self.system.conditions)
+        novel, seen = solver.literal(), dict[Cube, set[int]]()
+        solver.check([self._switches[0]])
+        self._reached.setdefault(first := self._cube(), None)
+        queue = [first]
+        for cube in queue:
+            while len(queue) < most and solver.check([novel, self._step, *(self._now[k] for k in cube)]):
+                queue.append(found := self._cube(self._next))
+                self._reached.setdefault(found, cube)
+                known = seen[found[:discrete]] = seen.get(found[:discrete], set()).union(found)
+                solver.add(solver.any([solver.negated(novel), *(self._next[-k] for k in found if -k not in known)]))
 
     def is_inductive(self) -> bool:
         """Check from the definition that no excluded state is a first state, or follows one that is not excluded."""
@@ -100,8 +117,16 @@ class Induction:
     def _frame(self, level: int) -> list[Term]:
         return [self._known, *(self._switches[level:] if level else self._switches[:1])]
 
-    def _cube(self) -> Cube:
-        return tuple(k if self.solver.holds(self._now[k]) else -k for k in range(1, len(self.system.conditions) + 1))
+    def _any_reached(self) -> Term:
+        """A literal that confines the state to the cubes that were reached."""
+        if new := list(itertools.islice(self._reached, self._listed, None)):
+            cubes = [self.solver.all([self._now[k] for k in cube]) for cube in new]
+            self._listed, self._list = len(self._reached), self.solver.switch(self.solver.any([self._list, *cubes]))
+        return self._list
+
+    def _cube(self, side: dict[int, Term] | None = None) -> Cube:
+        truths = self.solver.truths((side or self._now)[k] for k in range(1, len(self.system.conditions) + 1))
+        return tuple(k if true else -k for k, true in enumerate(truths, 1))
 
     def _path(self, last: Cube) -> list[Cube]:
         path = [last]
@@ -141,7 +166,6 @@ class Induction:
         while cube is not None:
             if cube not in self._reached:
                 self._reached[cube] = before
-                self._reached_terms.append(self.solver.all([self._now[k] for k in cube]))
             before, cube = cube, leads_to.get(cube)
 
     def _outside(self, cube: Cube, switch: Term) -> None:

@@ -77,7 +77,7 @@ def _power(base: Expr, exponent: Expr) -> Expr:
     return product if exponent.value > 0 else 1 / product
 
 
-_REWRITES = {
+_REWRITES: dict[str, Callable[..., Expr]] = {
     "pow": _power,
     "sign": lambda x: choose(x > 0, ONE, choose(x < 0, -ONE, ZERO)),
     "ceil": lambda x: -call("floor", -x),

@@ -166,7 +166,7 @@ class Motion:
 
     @cached_property
     def _solver(self) -> Solver:
-        return Solver(self.machine, self.budget)
+        return Solver(self.machine, self.budget, coarse=True)
 
     def _possible(self, formula: Expr) -> bool:
         try:
@@ -198,8 +198,9 @@ class Reading:
         return fold(expr, self._combine, self._memo)
 
     def truth(self, condition: Expr) -> Expr:
-        """How `condition` reads, which may be either way where it is undefined."""
-        return choose(self(self.motion.machine.defined(condition)), self(condition), any_flag())
+        """How `condition` reads, which for a proof may be either way where it is undefined."""
+        otherwise = FALSE if self.heading in ("rate", "level") else any_flag()
+        return choose(self(self.motion.machine.defined(condition)), self(condition), otherwise)
 
     def _moving(self, node: Expr) -> Expr:
         if self.heading == "level":

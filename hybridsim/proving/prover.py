@@ -135,7 +135,7 @@ class _Prover:
         stuck = next((part for part in parts if part.open), None)
         obstacle = stuck.obstacle if stuck and (stuck.gap or stuck.obstacle) else "the time limit was reached"
         reason = "neither a proof nor a run that breaks it was found" + (f", and {obstacle}" if obstacle else "")
-        return Proof("unknown", reason, gap=stuck and stuck.gap)
+        return Proof("unknown", reason, gap=stuck.gap if stuck else None)
 
     def _is_slight(self, name: str) -> bool:
         """Whether the counterexample to a proved spec is within the engine's tolerance."""

@@ -81,7 +81,7 @@ class Ranges:
             return Span(0, 1)
         if op in RISING:
             return _image(RISING[op], args[0])
-        if op in ("sin", "cos", "cosh", "pow") and all(arg.point is not None and abs(arg.low) < 1e3 for arg in args):
+        if op in ("sin", "cos", "cosh", "pow") and all(-1e3 < arg.low == arg.high < 1e3 for arg in args):
             return enclosure(getattr(math, op), *(arg.low for arg in args))
         span = _ARITHMETIC[op](*args) if op in _ARITHMETIC else _VALUES.get(op, Span())
         # Repeated squaring would make the fractions endless.

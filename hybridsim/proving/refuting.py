@@ -52,7 +52,7 @@ class Refuter:
             hints=usable,
             time_limit=max(0.6 * budget.left, 1e-3),
             max_seconds=min(settings.max_seconds, max(budget.left / 4, 1e-3)),
-            progress=lambda _: budget.cancelled.is_set() and budget.check(),
+            progress=lambda _: budget.check() if budget.cancelled.is_set() else None,
         )
         for name, found in findings.specs.items():
             if found is not None:

@@ -56,10 +56,13 @@ class Round:
     """The `tracked` automata each fire their first enabled transition; the others do anything that they could.
 
     A round in which no tracked automaton fires may be the last of its instant, and may also not be: another
-    automaton may have fired, or guards may be tried again as written.
+    automaton may have fired, or guards may be tried again as written. With `alone`, the others do nothing.
+    A `reading` replaces all that is left open about boundaries, so such a round serves no proof.
     """
 
-    def __init__(self, motion: Motion, tracked: Sequence[str], reading: Reading | None = None) -> None:
+    def __init__(
+        self, motion: Motion, tracked: Sequence[str], reading: Reading | None = None, *, alone: bool = False
+    ) -> None:
         self.motion, self.machine, self.tracked = motion, motion.machine, tracked
         self._given = reading
         # Guards may be read as written, where time cannot pass, in the very round in which edges go by the flow.
@@ -79,12 +82,13 @@ class Round:
                 earlier = disj(earlier, self.enabled[jump])
             self.fired[automaton] = earlier
         self.last = conj(negate(disj(*self.fired.values(), self._at_zeno)), any_flag())
-        self._piles_up = conj(negate(self.last), any_flag())
+        self._others_rest = TRUE if alone else self.last
+        self._piles_up = conj(negate(self._others_rest), any_flag())
         self.condition = conj(disj(BEFORE, BETWEEN), *self._guards.conditions, *self._edges.conditions)
         self.after = changing(self._next)
 
     def _written(self, condition: Expr) -> Expr:
-        return choose(self.machine.defined(condition), condition, any_flag())
+        return choose(self.machine.defined(condition), condition, FALSE if self._given else any_flag())
 
     def _enabled(self, jump: Jump) -> Expr:
         reset = drawn(jump)
@@ -140,7 +144,7 @@ class Round:
         if owner is None or (what == "var" and leaf.value not in self.machine.resets):
             return leaf
         if owner not in self.fired:
-            return choose(self.last, leaf, self._anything(leaf, owner))
+            return choose(self._others_rest, leaf, self._anything(leaf, owner))
         jumps = self.machine.jumps[owner]
         if what == "was":
             return self._edge_conditions[jumps[leaf.value[2]]]
@@ -194,7 +198,9 @@ class Round:
         if kind(offer) != "on":
             return carried
         emitters = self.machine.emitters.get(offer.value[2], ())
-        return disj(carried, *(self.fires.get(jump, conj(negate(self.last), _emits(jump))) for jump in emitters))
+        return disj(
+            carried, *(self.fires.get(jump, conj(negate(self._others_rest), _emits(jump))) for jump in emitters)
+        )
 
     def _uses(self, jump: Jump, offer: Expr) -> Expr:
         if jump.offer is offer:

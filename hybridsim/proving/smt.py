@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import operator
 from collections.abc import Callable, Iterable, KeysView, Sequence
 from fractions import Fraction
@@ -10,7 +11,7 @@ from typing import Any, Protocol
 
 import z3
 
-from hybridsim.automata.expr import TRUE, Expr, fold
+from hybridsim.automata.expr import TRUE, Expr, fold, walk
 
 from .budget import Budget, Undecided
 from .laws import TABULATED, Laws, Term, numeral
@@ -20,6 +21,8 @@ from .ranges import Ranges
 EFFORT = 3_000_000
 #: How many times an exact solver, on finding an example, may look up the true values of the functions in it.
 _SAMPLES = 24
+_NONLINEAR, _LONGEST = frozenset({"mul", "div", *TABULATED}), 12
+_LARGEST = Fraction(10**308)
 
 
 class Vocabulary(Protocol):
@@ -37,14 +40,18 @@ class Solver:
 
     A function that z3 lacks is any function with the same range and direction. So is a product or quotient of two
     unknowns, because linear questions are answered far more quickly and surely. An `exact` solver multiplies, and
-    learns values of the functions as it goes. Where a function is undefined it has an arbitrary value.
+    learns values of the functions as it goes. A `coarse` one takes a long nonlinear term for an unknown.
+    Where a function is undefined it has an arbitrary value.
     """
 
-    def __init__(self, vocabulary: Vocabulary, budget: Budget, *, exact: bool = False) -> None:
+    def __init__(self, vocabulary: Vocabulary, budget: Budget, *, exact: bool = False, coarse: bool = False) -> None:
         self.vocabulary, self.budget, self.exact = vocabulary, budget, exact
-        self.context = budget.context
+        self.context, self.coarse = budget.context, coarse
+        self._lengths: dict[Expr, int] = {}
         #: Whether anything was translated that `exact` treats differently.
         self.nonlinear = False
+        #: A limit on work that, unlike one on time, gives the same answers on every machine.
+        self.questions_left = math.inf
         self._solver = z3.SimpleSolver(ctx=self.context)
         self._solver.set(rlimit=EFFORT, timeout=budget.milliseconds, ctrl_c=False)
         self._terms: dict[Expr, Term] = {}
@@ -57,11 +64,22 @@ class Solver:
         self._model: Term = None
 
     def term(self, expr: Expr) -> Term:
+        if self.coarse and expr not in self._terms:
+            for _ in walk(expr, skip=self._is_settled):
+                pass
         result = fold(expr, self._translate, self._terms)
         while self._unexplained:
             if (facts := self.vocabulary.facts(self._unexplained.pop())) is not TRUE:
                 self.add(fold(facts, self._translate, self._terms))
         return result
+
+    def _is_settled(self, node: Expr) -> bool:
+        """Whether `node` has a term, after giving one to it if it is too long to look into."""
+        if node not in self._terms and node.op in _NONLINEAR:
+            scaled = any(self.vocabulary.ranges(arg).point is not None for arg in node.args[node.op == "div" :])
+            if not scaled and fold(node, lambda _, parts: 1 + sum(parts), self._lengths) > _LONGEST:
+                self.nonlinear, self._terms[node] = True, z3.Real(next(self._names), self.context)
+        return node in self._terms
 
     @property
     def expressions(self) -> KeysView[Expr]:
@@ -112,6 +130,9 @@ class Solver:
 
     def _check(self, assumptions: Sequence[Term]) -> bool:
         self.budget.check()
+        if self.questions_left <= 0:
+            raise Undecided("the search for an invariant grew too long")
+        self.questions_left -= 1
         self._model = None
         answer = z3.Z3_solver_check_assumptions(
             self.context.ref(), self._solver.solver, len(assumptions), _array(assumptions)
@@ -131,22 +152,33 @@ class Solver:
         """The ids of assumptions that were enough for the last check to fail."""
         return {literal.get_id() for literal in self._solver.unsat_core()}
 
+    def truths(self, literals: Iterable[Term]) -> list[bool]:
+        """The values of many plain literals, at a fraction of the cost of `holds`."""
+        context, model = self.context.ref(), self._example().model
+        found = (z3.Z3_model_get_const_interp(context, model, z3.Z3_get_app_decl(context, x.ast)) for x in literals)
+        return [bool(value) and z3.Z3_get_bool_value(context, value) == z3.Z3_L_TRUE for value in found]
+
     def holds(self, term: Term) -> bool:
         return bool(z3.Z3_get_bool_value(self.context.ref(), self._evaluate(term).ast) == z3.Z3_L_TRUE)
 
     def value(self, expr: Expr) -> float:
         """The value of `expr` in the example of the last check. A condition gives 1 or 0."""
         term = self.term(expr)
-        return float(self.holds(term) if z3.is_bool(term) else max(-1e308, min(self._fraction(term), 1e308)))
+        if z3.is_bool(term):
+            return float(self.holds(term))
+        return float(max(-_LARGEST, min(self._fraction(term), _LARGEST)))
 
     def _fraction(self, term: Term) -> Fraction:
         value = self._evaluate(term)
         return Fraction((value.approx(17) if z3.is_algebraic_value(value) else value).as_fraction())
 
-    def _evaluate(self, term: Term) -> Term:
+    def _example(self) -> Term:
         if self._model is None:
             self._model = self._solver.model()
-        return self._model.eval(term, model_completion=True)
+        return self._model
+
+    def _evaluate(self, term: Term) -> Term:
+        return self._example().eval(term, model_completion=True)
 
     def _translate(self, node: Expr, args: list[Term]) -> Term:
         self.budget.check()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -83,15 +84,18 @@ def _brakes(machine: Machine, cone: Cone) -> Iterator[Expr]:
 
 
 class System:
-    """The steps of the automata in `cone`. States differ by their modes, offers, guards and the comparisons `extra`."""
+    """The steps of the automata in `cone`. States differ by their modes, offers, guards and the comparisons `extra`.
 
-    def __init__(self, motion: Motion, cone: Cone, extra: Iterable[Expr]) -> None:
+    Comparisons of more than `largest` nodes do not count, which makes the system coarser and quicker to search.
+    """
+
+    def __init__(self, motion: Motion, cone: Cone, extra: Iterable[Expr], *, largest: float = math.inf) -> None:
         self.motion, self.machine, self.cone = motion, motion.machine, cone
         machine, extra = self.machine, list(extra)
         own = [guard for automaton in cone.automata for guard in guards(machine, automaton)]
         stop = machine.lower(machine.model.settings.stop)
-        self.guarding = distinct(machine, comparisons(*own))
-        self.watched = distinct(machine, [*self.guarding, *comparisons(stop, *extra, machine.defined(*extra))])
+        pairs = distinct(machine, comparisons(*own, stop, *extra, machine.defined(*extra)))
+        self.watched = [pair for pair in pairs if size(*pair) <= largest]
         self.round = Round(motion, cone.automata)
         self.steps = [
             Step("round", self.round.condition, self.round.after),
@@ -126,6 +130,10 @@ class System:
             found |= dict.fromkeys(pending)
             read = []
         return list(found)
+
+
+def size(*exprs: Expr) -> int:
+    return sum(1 for _ in walk(*exprs))
 
 
 def distinct(machine: Machine, pairs: Iterable[Pair]) -> list[Pair]:
