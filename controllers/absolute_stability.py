@@ -67,7 +67,7 @@ def popov(W: Any) -> PopovLine:
         return max(-_least_real_part((1 + gamma * _S) * num, den), 0.0)
 
     # The intercept is convex in gamma, so its least value lies between the neighbours of the best trial.
-    trials = np.concatenate([[0], np.logspace(-8, 8, 65)])
+    trials = np.concatenate([[0], np.logspace(-8, 8, 17)])
     k = int(np.argmin([intercept(gamma) for gamma in trials]))
     low, high = trials[max(k - 1, 0)], trials[min(k + 1, len(trials) - 1)]
     refined = minimize_scalar(intercept, bounds=(low, high), method="bounded", options={"xatol": 1e-12 * high}).x

@@ -69,7 +69,7 @@ def relax(equations: Equations, start: Vector, size: Vector) -> Vector:
     Newton's method can stall where a fold has only just removed an equilibrium; the motion itself passes through.
     """
     z, h = start, 0.0
-    for _ in range(2000):
+    for _ in range(500):
         residual, jacobian = equations(z)
         scale = np.maximum(size, np.abs(z))
         if not np.isfinite(jacobian).all() or not 1e-6 < misfits(residual, jacobian, scale).max() < np.inf:
@@ -79,7 +79,7 @@ def relax(equations: Equations, start: Vector, size: Vector) -> Vector:
         h = min(h, 0.5 / max(np.linalg.eigvals(jacobian).real.max(), 1e-100))
         for _ in range(60):
             step = np.linalg.solve(np.eye(len(z)) / h - jacobian, residual)
-            if np.abs(step / scale).max() <= 0.05 and np.isfinite(equations(z + step)[0]).all():
+            if np.abs(step / scale).max() <= 0.1 and np.isfinite(equations(z + step)[0]).all():
                 break
             h /= 2
         z = z + step

@@ -105,7 +105,7 @@ def _nonlinear_pi() -> Iterator[Row]:
 
 
 def _predictive() -> Iterator[Row]:
-    place, pfc = "Eq. 18 to 20", "batch-pfc"
+    place, pfc = "Eq. 18–20", "batch-pfc"
     baselines = {"PI (times exchanged)": "batch-pfc-pi", "PI (times as printed)": "batch-pfc-pi-times"}
     ours, theirs = (5.012, 12, 32.89, 27.5), (5.347, 336, 364.62, 34.0)
     yield from _figures(place, "PFC", pfc, dict(zip(_LABELS, ours, strict=True)))

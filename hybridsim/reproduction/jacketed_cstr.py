@@ -86,18 +86,18 @@ def _pi() -> Iterator[Row]:
     yield claim("Fig. 8", "PI does not saturate", low > 0 and high < 1, f"m from {low:.4f} to {high:.4f}")
     readings = {"from rest at 0.8 F": _run("pi", F=0.006, F0=0.006), "F drops with the step": _run("pi", F=0.006)}
     for reading, disturbed in readings.items():
-        overshoot, settling = disturbed.metrics["overshoot"], disturbed.metrics["settling"] / 60
+        overshoot, settling = round(disturbed.metrics["overshoot"], 4), disturbed.metrics["settling"] / 60
         note = "the paper does not say when the feed changes"
         yield compare("Fig. 9", f"PI, {reading}: overshoot, %", 100, overshoot, rtol=0.1, note=note)
         yield compare("Fig. 9", f"PI, {reading}: settling, min", 60, settling, atol=10, note=note)
     ours, theirs = _run("backstepping", T_Ci=35).metrics, _run("pi", T_Ci=35).metrics
     offset = _run("backstepping", T_Ci=35, measured=0).final["cstr.T"] - 90
-    for what, key, scale, unit in (("overshoots less", "overshoot", 1, "%"), ("has less error", "iae", 60, "K min")):
+    for what, key, scale, unit in (("overshoot", "overshoot", 1, "%"), ("integrated error", "iae", 60, "K min")):
         yield claim(
-            "Fig. 10",
-            f"with coolant at 35 °C, backstepping {what} than PI",
+            "Sec. 4",
+            f"backstepping is superior to PI, judged by {what} in the case of Fig. 10",
             ours[key] < theirs[key],
-            f"{key} {ours[key] / scale:.3g} against {theirs[key] / scale:.3g} {unit}",
+            f"{ours[key] / scale:.3g} against {theirs[key] / scale:.3g} {unit}",
             assumed="the coolant warms with the step",
             note=f"it needs the coolant's temperature measured, or it ends {offset:.2f} K off",
         )

@@ -145,9 +145,9 @@ def bioreactor() -> Model:
     culture = profile("culture", {hold: 0, end: 30}, interpolate=True, unit="W")
     room = 22 + 3 * sin(2 * math.pi / DAY * t)
     heat = culture - param("UA_room", 3, unit="W/K") * (plant["T"] - room)
-    one_water = specs.mutually_exclusive(plant.in_mode("T_in1"), plant.in_mode("T_in2"))
     required = {
-        "interlocks": one_water & specs.stays_in_band(law.w, 20, 42),
+        "interlocks": specs.mutually_exclusive(plant.in_mode("T_in1"), plant.in_mode("T_in2")),
+        "jacket_set_point": specs.stays_in_band(law.w, 20, 42),
         "held": specs.stays_in_band(plant["T"], 36.8, 37.2, hold),
     }
     description = (
