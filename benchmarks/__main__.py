@@ -15,6 +15,7 @@ SECTIONS = {
     "waiting": "time to a ready model, start-up, and the one-time compile",
     "growth": "time and memory against the horizon and the number of automata",
     "sweeps": "1000 noisy runs on one and two cores, and their memory",
+    "records": "loading and checking a table of a million rows",
 }
 
 

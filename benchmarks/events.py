@@ -19,9 +19,8 @@ FOLDER = Path(__file__).parent.parent / "tests" / "cases" / "events"
 #: Seconds that a peer gets for one case, importing and compiling included.
 PATIENCE = 40
 NOTE = (
-    "Each peer runs its usual explicit method at rtol 1e-8 with no limit on the step, as hybridsim does. A limit "
-    "chosen with knowledge of the answer cures the missed crossings, but not the ball or the sliding. The cases are "
-    "in tests/cases/events."
+    "Each peer runs its usual explicit method at rtol 1e-8 with no limit on the step, as hybridsim does, and "
+    "its own event detection. The cases are in tests/cases/events."
 )
 
 
@@ -58,6 +57,8 @@ def _try(peer: str, name: str, case: Case) -> str:
         return verdict(case, in_new_process(_run, peer, name, case.until, timeout=PATIENCE))
     except multiprocessing.TimeoutError:
         return f"no answer in {PATIENCE} s"
+    except (ArithmeticError, ValueError, RuntimeError) as error:
+        return f"raises {type(error).__name__}"
 
 
 def _run(peer: str, name: str, until: float) -> Outcome:
