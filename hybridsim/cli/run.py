@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,6 +16,8 @@ if TYPE_CHECKING:
     from hybridsim.traces import Trace
 
 _MOST_ROWS = 12
+# About 80 MB of CSV.
+_MOST_CELLS = 5_000_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,8 +40,9 @@ def run(args: argparse.Namespace) -> int:
     panels = _panels(subject.model, args)
     trace = subject.simulate(args)
     if not args.json:
-        # Before the files, which take longer than the run.
-        print(describe(trace), flush=True)
+        # Before the files, which take longer than the run and must be written even if nobody reads this.
+        with suppress(BrokenPipeError):
+            print(describe(trace), flush=True)
     files = [] if args.out is None else _write(trace, Path(args.out), panels, subject.path)
     if args.json:
         common.print_json(trace.summary())
@@ -67,7 +72,7 @@ def describe(trace: Trace) -> str:
     if states and (trace.faulted or not trace.metrics):
         blocks.append(table(states[:_MOST_ROWS], header=("state", "at the end", "unit")) + _more(states))
     if remarks := outcome.remarks(trace):
-        lines = [f"{r.kind}, {outcome.span_text(trace, r)}: {r.message}" for r in remarks[:_MOST_ROWS]]
+        lines = [f"{remark.kind}: {remark.message}" for remark in remarks[:_MOST_ROWS]]
         blocks.append("\n".join(lines) + _more(remarks))
     return "\n\n".join(blocks)
 
@@ -79,12 +84,13 @@ def _more(rows: list) -> str:
 def _panels(model: Model, args: argparse.Namespace) -> list[list[str]]:
     """The panels of `--plot`. They and `--out` are checked now, so that a slip does not cost a long run."""
     from hybridsim.automata import ModelError
-    from hybridsim.drawing.panels import choose_panels
 
     if args.out is None:
         if args.plot:
             raise ModelError("--plot says what to draw in the files of --out; add --out DIR")
         return []
+    from hybridsim.drawing.panels import choose_panels
+
     existing = next(path for path in (Path(args.out).absolute(), *Path(args.out).absolute().parents) if path.exists())
     if not existing.is_dir():
         raise ModelError(f"--out needs a folder, but {existing.name} is a file. Choose another path", source=args.out)
@@ -113,8 +119,8 @@ def _write(trace: Trace, folder: Path, panels: list[list[str]], path: bool | str
 
     with atomic_write(folder / "summary.json") as draft:
         draft.write_text(to_json(trace.summary()) + "\n", encoding="utf-8")
-    trace.to_csv(folder / "trace.csv")
     reopenable = not is_opaque(trace.model)
+    table = _write_table(trace, folder / "trace.csv", panels, abridge=reopenable)
     if reopenable:
         trace.save(folder / "trace.npz")
     else:
@@ -127,7 +133,23 @@ def _write(trace: Trace, folder: Path, panels: list[list[str]], path: bool | str
         ("report.html", "verdicts, zoomable plots, diagram and events; open it in a browser"),
         ("plot.png", "signals and modes against time"),
         ("diagram.svg", "modes, transitions and wiring"),
-        ("trace.csv", "the signals as a table"),
+        ("trace.csv", table),
         *([("trace.npz", "the whole run, for hybridsim.load_trace")] if reopenable else []),
         ("summary.json", "what --json prints"),
     ]
+
+
+def _write_table(trace: Trace, path: Path, panels: list[list[str]], *, abridge: bool) -> str:
+    """Write the CSV file, and say what is in it."""
+    from hybridsim.drawing.panels import choose_panels
+
+    model, rows = trace.model, len(trace.times)
+    large = rows * len(model.variables) > _MOST_CELLS
+    if large:
+        print(f"writing {rows:,} rows to {path}", file=sys.stderr)
+    if not (large and abridge):
+        trace.to_csv(path)
+        return "the signals as a table"
+    plotted = dict.fromkeys(quantity.expr for panel in choose_panels(model, panels) for quantity in panel.quantities)
+    trace.to_csv(path, [*plotted, *(name for name, part in model.automata.items() if len(part.modes) > 1)])
+    return "the plotted signals and the modes only, as the run is long"

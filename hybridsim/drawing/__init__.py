@@ -1,9 +1,6 @@
 """Diagrams, plots and reports."""
 
-from .diagrams import Diagram, diagram
-from .notebook import trace_html
-from .phase import plot_phase
-from .plots import plot
-from .report import write_report
+# Loaded on first use, so that a run which only prints its outcome does not pay for the rest.
+import lazy_loader
 
-__all__ = ["Diagram", "diagram", "plot", "plot_phase", "trace_html", "write_report"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

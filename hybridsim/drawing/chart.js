@@ -79,7 +79,7 @@ function outline(curve, start, end, columns) {
 class Chart {
   constructor(root, data, onChange) {
     Object.assign(this, { root, data, onChange, whole: data.end || 1, chosen: null });
-    const height = Math.max(120, Math.min(300, 480 / data.panels.length));
+    const height = Math.max(120, Math.min(420, 480 / data.panels.length));
     this.panels = data.panels.map((panel) => {
       const readouts = panel.curves.map(() => element("output"));
       const entries = panel.curves.map((c, k) => element("span", {}, swatch(c.colour), c.label, readouts[k]));
@@ -205,6 +205,14 @@ class Chart {
     }
   }
 
+  /** The lanes that colour the panels: none while the bands would be too narrow to tell apart. */
+  backdrop() {
+    const lanes = this.strips[0]?.lanes ?? [];
+    const before = (times, time) => bisect(times.length, (i) => times[i] > time);
+    const visits = lanes.reduce((sum, { starts }) => sum + before(starts, this.end) - before(starts, this.start), 0);
+    return visits > this.width / 2 ? [] : lanes;
+  }
+
   drawGrid(pen, height) {
     pen.fillStyle = COLOURS.grid;
     for (const [time] of this.ticks) pen.fillRect(Math.round(this.x(time)), 0, 1, height);
@@ -222,7 +230,7 @@ class Chart {
     const y = (value) => (height * (high - value)) / (high - low);
 
     pen.globalAlpha = 0.2;
-    for (const lane of this.strips[0]?.lanes ?? []) this.fillVisits(pen, lane, 0, height, 0);
+    for (const lane of this.backdrop()) this.fillVisits(pen, lane, 0, height, 0);
     pen.globalAlpha = 1;
     this.drawGrid(pen, height);
     for (const [value, label] of ticks(low, high, height / 30)) {

@@ -56,7 +56,7 @@ def show_params(params: Iterable[Param], values: Mapping[str, Any]) -> list[str]
     """`name = value unit` for each of `params`, with `values` in place of the nominal ones."""
     arrays: dict[tuple[str, str], dict[str, str]] = {}
     for param in params:
-        name = param.name.rpartition(".")[2]
+        name = param.name.split(".", 1)[-1]
         arrays.setdefault((array_name(name), param.unit), {})[name] = show_value(values.get(param.name, param.value))
     return [
         f"{line} {unit}".rstrip()

@@ -38,13 +38,14 @@ class Overlay:
     visited: Mapping[tuple[str, str], int] | None = None
     steps: Mapping[tuple[str, int], Sequence[int]] = field(default_factory=dict)
     last: Mapping[str, str] = field(default_factory=dict)
+    never: str = "never {}"
 
     def transitions(self, automaton: str, indices: Sequence[int]) -> Mark:
         if self.fired is None:
             return Mark()
         count = sum(self.fired.get((automaton, index), 0) for index in indices)
         if not count:
-            return Mark("never fired", self.colours[1], missed=True)
+            return Mark(self.never.format("fired"), self.colours[1], missed=True)
         steps = sorted(step for index in indices for step in self.steps.get((automaton, index), ()))
         if steps:
             shown = steps if len(steps) <= 6 else [*steps[:3], "…", *steps[-2:]]
@@ -53,7 +54,7 @@ class Overlay:
 
     def mode(self, automaton: str, mode: str) -> Mark:
         if self.visited is not None and not self.visited.get((automaton, mode)):
-            return Mark("never entered", self.colours[1], missed=True)
+            return Mark(self.never.format("entered"), self.colours[1], missed=True)
         return Mark("ends here", ALERT, 2.4) if self.last.get(automaton) == mode else Mark()
 
 
@@ -87,7 +88,7 @@ def path(trace: Trace, spec: str | None) -> Overlay:
         steps.setdefault((part.name, int(events.index[k])), []).append(step)
         last[part.name] = list(part.modes)[events.target[k]]
     legend = f"red: the changes of mode, in order, up to t = {end:.6g}, {reason}"
-    return Overlay(legend, (TALLY, FAINT), *_tally(trace, count), steps, last)
+    return Overlay(legend, (TALLY, FAINT), *_tally(trace, count), steps, last, "not {} by then")
 
 
 def _tally(trace: Trace, count: int) -> tuple[dict[tuple[str, int], int], dict[tuple[str, str], int]]:

@@ -56,7 +56,7 @@ def plot(
     figure, grid = _grid(heights, len(traces), out)
     for column, (label, trace) in enumerate(traces):
         axes = grid[:, column]
-        backdrop = [lane for name, lane in strips[column] if name == automata[column][0]]
+        backdrop = _backdrop(trace, automata[column][0]) if automata[column] else []
         for panel, each in zip(chosen[column], axes, strict=False):
             entries = _draw_curves(each, trace, panel) | _draw_background(each, trace, backdrop, each is axes[0])
             same = [q.label for q in panel.quantities] == _labels(chosen[-1], chosen[column].index(panel))
@@ -89,7 +89,8 @@ def _frame(axes: Sequence[Axes], trace: Trace, title: str) -> None:
     axes[0].set_title(title, loc="left", fontsize=11, fontweight="bold", color=INK, **LITERAL)
     axes[-1].set_xlabel(with_unit("time", trace.model.time_unit), **LITERAL)
     if trace.t > 0:
-        axes[0].set_xlim(0, trace.t)
+        # The margins keep a jump at either end from hiding under the frame.
+        axes[0].set_xlim(-0.004 * trace.t, 1.004 * trace.t)
 
 
 def _share_scale(row: Sequence[Axes]) -> None:
@@ -147,6 +148,14 @@ def _bands(axes: Axes, starts: Floats, ends: Floats, height: tuple[float, float]
     corners = np.dstack((x, np.broadcast_to(np.repeat(height, 2), x.shape)))
     bands = PolyCollection(list(corners), transform=axes.get_xaxis_transform(), **looks)
     return axes.add_collection(bands, autolim=False)
+
+
+def _backdrop(trace: Trace, automaton: str) -> list[Lane]:
+    """The lanes that colour the panels: none if nearly all the bands would be too narrow to tell apart."""
+    own = lanes(trace, automaton)
+    stays = np.concatenate([[0.0], *(lane.ends - lane.starts for lane in own)])
+    blurred = stays[stays < trace.t / 300].sum() > 0.8 * trace.t
+    return [] if blurred else [lane.merged(trace.t / _COLUMNS) for lane in own]
 
 
 def _strip(trace: Trace, automata: list[str]) -> list[tuple[str, Lane]]:

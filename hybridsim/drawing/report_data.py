@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from hybridsim.automata import Model
     from hybridsim.traces import Trace
 
-#: A curve with more points than four times this is thinned before it is written, and so are more visits than this.
-COLUMNS = 300_000
-MOST_EVENTS = 1_000_000
+#: A curve with more than four times as many points is thinned in the file, and so is a lane with twice as many visits.
+COLUMNS = 500_000
+MOST_EVENTS = 2_000_000
 
 
 class _Arrays:
@@ -63,13 +63,14 @@ def describe(trace: Trace, asked: Iterable[Signals], anchors: list[dict[int, str
 
 
 def _curve(trace: Trace, panel: Panel, quantity: Quantity, arrays: _Arrays) -> dict[str, Any]:
-    t, y = thinned(*points(trace, quantity.expr), COLUMNS)
+    every = points(trace, quantity.expr)
+    t, y = thinned(*every, COLUMNS)
     low, high = np.nan_to_num([np.fmin.reduce(y), np.fmax.reduce(y)]).tolist()
     # Single precision halves the file, and loses nothing visible once the distance from zero is taken out.
     offset = min(max(0.0, low), high)
     kind = "f4" if 1e-30 < high - low < 1e30 else "f8"
     return {
-        "label": panel.legend(quantity),
+        "label": panel.legend(quantity) + " (thinned)" * (len(t) < len(every[0])),
         "colour": LINES[panel.quantities.index(quantity) % len(LINES)],
         "offset": offset,
         "t": arrays.add(t, "f8"),
@@ -80,7 +81,7 @@ def _curve(trace: Trace, panel: Panel, quantity: Quantity, arrays: _Arrays) -> d
 def _lanes(trace: Trace, automaton: str, arrays: _Arrays) -> list[dict[str, Any]]:
     every = lanes(trace, automaton)
     shown = [lane for lane in every if len(lane.starts) or len(every) <= 4]
-    shown = [lane.merged(trace.t / COLUMNS) if len(lane.starts) > COLUMNS else lane for lane in shown]
+    shown = [lane.merged(trace.t / COLUMNS) if len(lane.starts) > 2 * COLUMNS else lane for lane in shown]
     return [
         {"mode": s.mode, "colour": s.colour, "starts": arrays.add(s.starts, "f8"), "ends": arrays.add(s.ends, "f8")}
         for s in shown

@@ -92,14 +92,13 @@ def test_an_interruption_ends_in_one_line(command, monkeypatch, error, status, m
     assert result.status == status and message in result.err and result.err.count("\n") == 1
 
 
-def test_a_closed_pipe_ends_quietly(command):
+def test_a_closed_pipe_ends_quietly_and_costs_no_files(command):
     reader, writer = os.pipe()
     os.close(reader)
-    done = subprocess.run(
-        [sys.executable, "-m", "hybridsim", "diagram", "room.toml"], stdout=writer, stderr=subprocess.PIPE
-    )
+    line = [sys.executable, "-m", "hybridsim", "run", "room.toml", "--out", "result"]
+    done = subprocess.run(line, stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
-    assert (done.returncode, done.stderr) == (141, b"")
+    assert done.returncode == 141 and b"Error" not in done.stderr and Path("result/report.html").exists()
 
 
 def test_a_console_that_is_not_utf8(command):

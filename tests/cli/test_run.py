@@ -28,6 +28,14 @@ def test_the_main_job(command):
     assert "T_in3" in Path("result/diagram.svg").read_text(encoding="utf-8")
 
 
+def test_a_long_run_keeps_its_table_to_what_is_plotted_and_says_so(command, monkeypatch):
+    monkeypatch.setattr("hybridsim.cli.run._MOST_CELLS", 10)
+    out = command("run", "room.toml", "--out", "result", "--plot", "x - 20").out
+    header, first, *_ = Path("result/trace.csv").read_text(encoding="utf-8-sig").splitlines()
+    assert len(header.split(",")) == 3 and "x - 20" in header and first.endswith(",off")
+    assert "plotted signals and the modes only" in out
+
+
 def test_a_readable_table(command):
     status, out, _ = command("run", "room.toml")
     assert status == 0 and out.startswith("room: completed at t = 10\n")
@@ -80,7 +88,7 @@ def test_a_limit_is_a_fault(command):
 
 def test_sliding_is_reported(command):
     status, out, _ = command("run", CASES / "events/sliding.toml")
-    assert status == 0 and "\nsliding, t = " in out
+    assert status == 0 and "\nsliding: from t = 2 to 5" in out
 
 
 def test_an_opaque_model_leaves_no_trace_file_not_even_an_old_one(command):

@@ -168,7 +168,7 @@ def test_coverage_marks_what_never_happened(thermostat, trace):
 
 def test_a_path_stops_at_the_violation(trace):
     root = parsed(trace, path="mild", detail="compact")
-    assert list(arrows(root))[:2] == ["[1] when x <= 18 step 1", "[2] when x >= 22 never fired"]
+    assert list(arrows(root))[:2] == ["[1] when x <= 18 step 1", "[2] when x >= 22 not fired by then"]
     assert "on ends here" in words(root)
     assert "steps 1, 3, 5" in words(parsed(trace, path="warm"))
 
