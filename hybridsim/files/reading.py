@@ -139,7 +139,7 @@ class _Reader:
                 checked_name(name, "an automaton")
             if uses[name] is None:
                 self.drafts[name] = Draft.of(name, entry, self.files)
-        originals, size = dict(self.drafts), 0
+        originals, transitions, variables = dict(self.drafts), 0, 0
         for name, use in uses.items():
             if use in originals:
                 changed = reuse.changes(name, self.entries[name], self.files)
@@ -155,8 +155,9 @@ class _Reader:
                         raise ModelError(f"{use} is itself made by `use`; name what it uses, {uses[use]!r}")
                     raise unknown("automaton", use, originals)
             if draft := self.drafts.get(name):
-                size += len(list(entries.listed(draft.entry, "transitions", draft.place))) + len(draft.quantities)
-                limits.within(size, limits.TRANSITIONS + limits.VARIABLES, "transitions and variables")
+                transitions += len(list(entries.listed(draft.entry, "transitions", draft.place)))
+                limits.within(transitions, limits.TRANSITIONS, "transitions")
+                limits.within(variables := variables + len(draft.quantities), limits.VARIABLES, "variables")
 
     def adopted(self, part: Component) -> Component:
         """`part`, with any parameter that it declares for the whole model added; the document's own value wins."""

@@ -83,14 +83,16 @@ def _split(lines: list[str], separator: str) -> list[list[str]]:
 
 def _separator(head: list[str]) -> str:
     """The separator that cuts values out of most rows. A comma comes late, because it may be a decimal mark."""
-    counts = {
-        separator: sum(len(row) > 1 and any(is_value(c.strip()) for c in row[:50]) for row in _split(head, separator))
-        for separator in "\t;|,"
-    }
-    most = max(counts.values())
-    if not most:
+    found = {}
+    for separator in "\t;|,":
+        rows = enumerate(_split(head, separator))
+        if cut := [k for k, row in rows if len(row) > 1 and any(is_value(cell.strip()) for cell in row[:50])]:
+            found[separator] = cut
+    if not found:
         return next((separator for separator in "\t;|, " if separator in "".join(head)), ",")
-    return next(separator for separator, count in counts.items() if 2 * count > most)
+    most = max(found.values(), key=lambda cut: (len(cut), cut[-1]))
+    # One that occurs only above the rows of the commonest belongs to a title.
+    return next(separator for separator, cut in found.items() if 2 * len(cut) > len(most) and cut[-1] >= most[0])
 
 
 def _chunks(data: bytes, separator: str, width: int) -> Iterator[Iterable[Any]]:

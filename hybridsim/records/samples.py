@@ -77,7 +77,7 @@ class Samples:
             origin = f"t = 0 is {self.sheet.options.time_zero}"
         else:
             row = self.line.rows[np.searchsorted(self.line.times, times[0])]
-            origin = f"t = 0 is {self.line.column.cells[row]}, in row {self.sheet.rows[row]}"
+            origin = f"t = 0 is {self.line.column.cells[row]} (row {self.sheet.rows[row]}, {self.line.column})"
         if times[0] != 0:
             text = f"the record starts at {times[0]:.10g}, and its times are counted from there: {origin}"
             notices.append(Notice(0.0, "shifted", text))

@@ -123,8 +123,9 @@ def _sheet(grid: Grid, options: Options) -> Sheet:
     head = [list(row) for row in zip(*(cells[:count].tolist() for cells in grid.columns), strict=True)]
     header = _header(head, options)
     if header is None:
-        first = next(k for k, row in enumerate(head) if _is_data(row))
-        headings = [f"column_{k + 1}" if cell else "" for k, cell in enumerate(head[first])]
+        # From the first value on, so that a row with a gap is reported and not taken for a title.
+        first = next(k for k, row in enumerate(head) if any(map(is_value, row)))
+        headings = [f"column_{k + 1}" if cell else "" for k, cell in enumerate(next(filter(_is_data, head)))]
         units = [""] * len(headings)
     else:
         headings, units, first = head[header], *_units(head, header)
@@ -182,7 +183,7 @@ def _header(head: list[list[str]], options: Options) -> int | None:
             if _time_position(head[header], options) is not None or is_value(next(filter(None, row))):
                 return header
             fallback, block = header if fallback is None else fallback, []
-        elif _is_data(row):
+        elif _is_data(row) and not any(_is_timed_header(later) for later in head[k : k + 20]):
             return fallback
     if block and fallback is None:
         return _last_resort(block, head, options)
@@ -192,6 +193,10 @@ def _header(head: list[list[str]], options: Options) -> int | None:
             f"If it has them, give {option('header_row', 1)} or {option('separator', ';')}"
         )
     return fallback
+
+
+def _is_timed_header(row: list[str]) -> bool:
+    return sum(map(bool, row)) > 1 and not any(map(is_value, row)) and max(map(time_rank, row)) > 1
 
 
 def _last_resort(block: list[int], head: list[list[str]], options: Options) -> int | None:

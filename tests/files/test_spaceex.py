@@ -75,7 +75,9 @@ def test_a_deep_local_variable_can_be_named_and_saved(spaceex, tmp_path):
     assert trace.measure("highest(a.b.z)") == pytest.approx(20)
 
 
-@pytest.mark.parametrize("assignment", ["x := x - 2", "x' == x - 2", "x = x - 2", "x - 2 == x'", "x' := x-2 & y' == y"])
+@pytest.mark.parametrize(
+    "assignment", ["x := x - 2", "x' == x - 2", "(x = x - 2)", "x - 2 == x'", "x' := x-2 & y' == y"]
+)
 def test_every_way_to_write_an_assignment(spaceex, assignment):
     top = component("top", "x y", location("a", "x' == 1"), transition("a", "a", "x >= 3", assignment))
     assert jump_times(simulate(spaceex(top, initially="x == 0")), "top") == pytest.approx([3, 5, 7, 9])
@@ -205,6 +207,11 @@ def test_an_invariant_may_define_an_output(spaceex):
     modes = [location("a", "x' == 1", "y == 2*x & 0 <= u <= 2"), location("b", "x' == u", "y + x == 0 & 2 <= u <= 4")]
     top = component("top", "x y u", *modes, transition("a", "b", "y >= 4"))
     assert simulate(spaceex(top, initially="x == 0", horizon=3)).at(3, "y") == pytest.approx(-5)
+
+
+def test_what_is_asked_of_an_output_sets_the_state_behind_it(spaceex):
+    model = spaceex(component("top", "x y", location("a", "x' == 1", "y == 2*x")), initially="2 <= y <= 6")
+    assert model.ranges == {"top.x": (1, 3)}
 
 
 def test_forbidden_states_become_a_spec_that_check_can_break(spaceex):

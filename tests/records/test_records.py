@@ -101,8 +101,8 @@ def test_tags_and_codes_can_stand_for_a_models_names(file, reactor):
 
 
 def test_a_models_formulas_are_computed_from_the_columns(file, reactor):
-    record = read_record(file(NIGHT), model=reactor, metrics=["switchings", "highest(T - T_in3)"])
-    assert record.metrics == {"switchings": 2, "highest(T - T_in3)": -80}
+    record = read_record(file(NIGHT), model=reactor, metrics=["travel(medium)", "highest(T - T_in3)"])
+    assert record.metrics == {"travel(medium)": 2, "highest(T - T_in3)": -80}
 
 
 def test_the_csv_of_a_run_reads_back_as_a_record(reactor, tmp_path):

@@ -32,6 +32,7 @@ FORMS = {
     "thousands with spaces": "time;Temp\n0;20,5\n60;1,25-\n60;1\xa0300,0\n90;4\n",
     "quoted thousands": CLEAN.replace("1300", '"1,300.0"'),
     "titles": "Night report; line 2\nPlant,North\nBatch,42\nStarted,2024-01-01 08:00\n\n" + CLEAN,
+    "a date as title": "2024-01-01,Night shift\n" + CLEAN,
     "separator line": "sep=|\n" + CLEAN.replace(",", "|"),
     "spaces": CLEAN.replace(",", "  "),
     "units row": CLEAN.replace("\n", "\n[s],°C\n", 1),

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hybridsim.automata import Model
 from hybridsim.automata.errors import ModelError
-from hybridsim.automata.expr import Expr, all_of, any_of, const, fold, rebuild, var
+from hybridsim.automata.expr import Expr, all_of, any_of, const, fold, rebuild, substitute, var, walk
 from hybridsim.automata.functions import where
 from hybridsim.automata.parts import Component, Frozen, Param, Transition, Variable
 from hybridsim.specs import always
@@ -51,10 +51,13 @@ class _Assembly:
         self.outputs = take_outputs(network, {*self.writers, *held}, set(names_in(*initially)), known)
         self.used = {*_mentioned(network.instances), *names_in(*self.forbidden, *self.outputs.values()), *self.outputs}
         with settings.reading("initially"):
-            # What is said of an output is a consequence of the other values, or else contradicts its equation.
-            about_states = [c for c in initially if not self.outputs.keys() & names_in(c)]
+            plain = {var(n): f for n, f in self.outputs.items() if all(node.op != "mode" for node in walk(f))}
+            # An output whose formula depends on the location follows from the rest, and cannot be asked for.
+            about_states = [substitute(condition, plain) for condition in initially]
+            about_states = [c for c in about_states if not self.outputs.keys() & names_in(c)]
             self.start = find_start(network, about_states, self.used - self.outputs.keys())
         self.used.update(names_in(*self.start.formulas.values(), *self.start.coupled))
+        self.used.update(name for name in self.start.values if not network.variables[name])
         self.conditions = Conditions(network, self.outputs, known)
         self.jumps = [jump for jump in find_jumps(network) if self.conditions.complete(jump)]
         self.groups = find_groups(network, self.writers, self.jumps, self.conditions)

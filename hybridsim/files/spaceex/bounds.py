@@ -84,7 +84,7 @@ def middle(interval: Interval) -> float:
 def holds(condition: Expr, values: Mapping[str, float]) -> bool:
     """Whether `condition` holds, with sides that are equal but for rounding counting as equal."""
     if condition.op in ("le", "ge", "eq") and math.isclose(
-        *(evaluate(side, values) for side in condition.args), rel_tol=1e-12, abs_tol=1e-14
+        *(evaluate(side, values) for side in condition.args), rel_tol=1e-10, abs_tol=1e-12
     ):
         return True
     return evaluate(condition, values) == 1

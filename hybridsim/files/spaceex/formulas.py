@@ -25,7 +25,7 @@ _TOKEN = re.compile(
 _SIGNS = {"&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "^": "**", "=": "==", ":=": "=="}
 _CALLS = {*FUNCTIONS, "ln", "pow", "arcsin", "arccos", "arctan"}
 _COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)|//[^\n]*", re.DOTALL)
-_ASSIGNMENT = re.compile(rf"^(\s*{_NAME})\s*(?::=|=(?!=))")
+_ASSIGNMENT = re.compile(rf"((?:^|[(&])\s*(?>{_NAME}))\s*(?::=|=(?!=))")
 
 
 def primed(variable: Expr) -> Expr:

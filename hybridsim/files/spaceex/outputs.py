@@ -21,7 +21,7 @@ def take_outputs(network: Network, moved: set[str], given: set[str], constants: 
         for name in names_in(*instance.locations[0].invariant):
             if name in moved or name in formulas or network.variables[name]:
                 continue
-            values = _by_equation(instance, name, constants)
+            values = _by_equation(instance, name, constants, needs_variable=name in given)
             if values is None and name not in given and len(instance.locations) > 1:
                 values = _by_bounds(instance, name, constants)
             if values is None:
@@ -33,7 +33,10 @@ def take_outputs(network: Network, moved: set[str], given: set[str], constants: 
     return formulas
 
 
-def _by_equation(instance: Instance, name: str, constants: Mapping[str, float]) -> list[Expr] | None:
+def _by_equation(
+    instance: Instance, name: str, constants: Mapping[str, float], *, needs_variable: bool
+) -> list[Expr] | None:
+    """The value in each location. A variable that starts at a number and is only compared with numbers is held."""
     found = []
     for location in instance.locations:
         equations = (c for c in location.invariant if c.op == "eq" and name in names_in(c))
@@ -41,6 +44,8 @@ def _by_equation(instance: Instance, name: str, constants: Mapping[str, float]) 
         if solved is None:
             return None
         found.append(solved)
+    if needs_variable and all(read in constants for _, value in found for read in names_in(value)):
+        return None
     for location, (equation, _) in zip(instance.locations, found, strict=True):
         location.invariant = [condition for condition in location.invariant if condition is not equation]
     return [value for _, value in found]

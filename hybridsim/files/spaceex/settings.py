@@ -19,7 +19,7 @@ from . import formulas
 from .network import Network
 
 _SETTING = re.compile(r"""[ \t]*([\w.-]+)[ \t]*=[ \t]*(?:"([^"]*)"[ \t;]*|([^"#\n]*))(?:#.*)?(?:\n|\Z)""")
-_NO_SETTING = re.compile(r"[ \t]*(?:#.*|\[.*)?(?:\n|\Z)")
+_IGNORED = re.compile(r"[ \t]*(?:#.*|\[.*|(?:output|directions).*)?(?:\n|\Z)")
 #: The settings that describe the model. The others steer SpaceEx's own analysis.
 _USED = ("system", "initially", "forbidden", "time-horizon")
 
@@ -118,7 +118,7 @@ def _read(path: Path) -> dict[str, str]:
     with from_source(path):
         text, position = decode(read_bytes(path, limits.MODEL_BYTES)).replace("\xa0", " "), 0
         while position < len(text):
-            match = _SETTING.match(text, position) or _NO_SETTING.match(text, position)
+            match = _SETTING.match(text, position) or _IGNORED.match(text, position)
             if match is None:
                 line = text.count("\n", 0, position) + 1
                 raise ModelError('expected `name = value` or `name = "value"`; check the quotes', f"line {line}")
