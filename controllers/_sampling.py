@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from hybridsim.automata import Automaton, Expr
-from hybridsim.automata.expr import Value
+from hybridsim.automata import Automaton, Expr, Value
 
 
 def sampled(law: Automaton, on: str | None, Ts: Value) -> dict[str, Any]:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from hybridsim.automata import Automaton, Expr, ModelError, clip
-from hybridsim.automata.expr import Value, var
+from hybridsim.automata import Automaton, Expr, ModelError, Value, clip
+from hybridsim.automata.expr import var
 
 __all__ = ["Design", "controller", "design", "lyapunov"]
 

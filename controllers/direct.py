@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from itertools import product
 
-from hybridsim.automata import Automaton, Expr, clip, log
-from hybridsim.automata.expr import Value
+from hybridsim.automata import Automaton, Expr, Value, clip, log
 
 __all__ = ["controller"]
 

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from itertools import pairwise
 
-from hybridsim.automata import Automaton, ModelError, clip, maximum, minimum, where
+from hybridsim.automata import Automaton, ModelError, Value, clip, maximum, minimum, where
 from hybridsim.automata.errors import unknown
-from hybridsim.automata.expr import Value
 
 from ._sampling import limits
 

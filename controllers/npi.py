@@ -6,9 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hybridsim.automata import Automaton, clip, cosh
+from hybridsim.automata import Automaton, Value, clip, cosh
 from hybridsim.automata.errors import unknown
-from hybridsim.automata.expr import Value
 
 from ._linear import polynomials
 from ._sampling import integrate_unless, limits, sampled

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hybridsim.automata import Automaton, ModelError, clip
+from hybridsim.automata import Automaton, ModelError, Value, clip
 from hybridsim.automata.errors import located
-from hybridsim.automata.expr import Value, number
+from hybridsim.automata.expr import number
 
 from ._linear import Matrix, matrices
 from ._sampling import limits, sampled

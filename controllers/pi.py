@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from hybridsim.automata import Automaton, ModelError, clip
-from hybridsim.automata.expr import Value, number
+from hybridsim.automata import Automaton, ModelError, Value, clip
+from hybridsim.automata.expr import number
 
 from ._linear import polynomials
 from ._sampling import integrate_unless, limits, sampled

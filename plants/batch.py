@@ -9,9 +9,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import pairwise
 
-from hybridsim.automata import Automaton, Expr, ModelError, exp, normal, where
+from hybridsim.automata import Automaton, Expr, ModelError, Value, exp, normal, where
 from hybridsim.automata.errors import unknown
-from hybridsim.automata.expr import Value
 
 __all__ = ["reactor", "sensors"]
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hybridsim.automata import Automaton, ModelError, clip, maximum, minimum
-from hybridsim.automata.expr import Value, number, var
+from hybridsim.automata import Automaton, ModelError, Value, clip, maximum, minimum
+from hybridsim.automata.expr import number, var
 
 __all__ = ["Equilibrium", "constants", "equilibrium", "operating_point", "reachable", "reactor"]
 

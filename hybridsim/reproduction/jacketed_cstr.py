@@ -119,7 +119,11 @@ def _equilibria(figure: Figure) -> None:
 
 def _responses(figure: Figure) -> None:
     figure.set_size_inches(12, 6)
-    cases = {"Nominal": {}, "From rest at 0.8 F": {"F": 0.006, "F0": 0.006}, "Coolant warms to 35 °C": {"T_Ci": 35}}
+    cases: dict[str, dict[str, float]] = {
+        "Nominal": {},
+        "From rest at 0.8 F": {"F": 0.006, "F0": 0.006},
+        "Coolant warms to 35 °C": {"T_Ci": 35},
+    }
     grid = figure.subplots(2, 3, sharex=True, sharey="row")
     for (top, bottom), (title, params) in zip(grid.T, cases.items(), strict=True):
         top.axhline(90, color="k", linestyle="--", linewidth=0.8)

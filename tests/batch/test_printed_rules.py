@@ -48,3 +48,12 @@ def test_an_exotherm_under_the_printed_rules_stays_on_the_cold_medium(example):
     trace = hs.simulate(example["printed"], params={"start": 25, "set_point": 10, "heat": 45_000}, until=15_000)
     assert trace.measure('integral(reactor == "T_in1" and reactor.T >= 30)') / 10 == pytest.approx(1425, abs=1)
     assert trace.final["reactor.T"] == pytest.approx(50.6, abs=0.05)
+
+
+def test_from_the_papers_own_start_the_printed_rules_alternate_until_the_addition(example, scenario):
+    model = scenario("batch-npi")
+    wires = {f"selector.{name}": model.variables[f"selector.{name}"].expr for name in ("u", "y", "yj", "T_in")}
+    printed = model.replace(example["printed_selector"]("T_in2"), wires=wires)
+    metrics = hs.simulate(printed, params={"noise": 0}).metrics
+    assert 2400 < metrics["switchings"] < 2500
+    assert metrics["rmsd"] == pytest.approx(41, abs=0.6)

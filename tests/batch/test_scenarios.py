@@ -126,9 +126,12 @@ def test_an_exotherm_never_meets_the_cold_medium_above_30(scenario):
 
 
 def test_the_dead_zone_breaks_the_bioreactors_band_when_it_must_change_water(scenario):
-    trace = hs.simulate(scenario("bioreactor"), params={"culture": {21_600: 0, 200_000: 80}}, until=200_000)
-    assert trace.specs["held"].holds is False
-    assert trace.modes["reactor"] == "T_in1"
+    params = {"culture": {21_600: 0, 200_000: 80}}
+    runs = [hs.simulate(scenario("bioreactor"), params={**params, "delta": d}, until=200_000) for d in (0.2, 0.02)]
+    assert [(trace.specs["held"].holds, trace.modes["reactor"]) for trace in runs] == [
+        (False, "T_in1"),
+        (True, "T_in1"),
+    ]
 
 
 def test_the_bioreactor_is_held_for_four_weeks():

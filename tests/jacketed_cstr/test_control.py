@@ -110,6 +110,19 @@ def test_the_lyapunov_function_can_grow():
     assert run("backstepping", c32=2.3633).at(0, "dW") > 0
 
 
+def test_it_can_grow_however_near_the_equilibrium():
+    rest, names, h = load("cstr-backstepping").bind({"T0": 90}).values, ("C_A", "T", "T_C", "b"), 1e-4
+
+    def dW(step):
+        start = {name: rest[f"cstr.{name}"] + h * change for name, change in zip(names, step, strict=True)}
+        return run("backstepping", **start).at(0, "dW") / h**2
+
+    # The quadratic form in the virtual errors, of which the second moves three states.
+    basis = np.array([[1, 0, 0, 0], [-0.0353428, 1, 0, 0.0519063], [0, 0, 1, 0], [0, 0, 0, 1]])
+    form = [[(dW(a + b) - dW(a - b)) / 4 for a in basis] for b in basis]
+    assert np.linalg.eigvalsh(form).max() == pytest.approx(0.044, abs=5e-4)
+
+
 @settings(max_examples=20)
 @given(T=st.floats(83, 100), T_C=st.floats(30, 80), C_A=st.floats(0.5, 2), c32=st.floats(-1, 2), k3=st.floats(0.1, 10))
 def test_dW_is_the_derivative_of_W(T, T_C, C_A, c32, k3):
