@@ -12,7 +12,7 @@ from hybridsim.automata.errors import ModelError
 from hybridsim.automata.evaluation import as_written
 from hybridsim.automata.expr import Expr, fold, rebuild
 
-from .interface import Floats, Trace, resolution
+from .interface import EPSILON, Floats, Trace, resolution
 from .pieces import Pieces
 from .spans import AFTER, Spans, from_runs
 
@@ -42,7 +42,8 @@ def ticks(period: float, offset: float, end: float) -> Floats:
     unit = math.lcm(step.denominator, start.denominator)
     if unit < 2**53 and unit * max(end, period, offset) < 2**53:
         return np.minimum((int(start * unit) + int(step * unit) * counts) / unit, end)
-    return np.minimum(offset + period * counts, end)
+    # Rounded up, so that a clock of the same period has certainly ticked.
+    return np.minimum((offset + period * counts) * (1 + 3 * EPSILON), end)
 
 
 def signal(trace: Trace, expr: Expr, times: Floats | None) -> Pieces:
@@ -55,12 +56,7 @@ def signal(trace: Trace, expr: Expr, times: Floats | None) -> Pieces:
 
 
 def samples(trace: Trace, expr: Expr, times: Floats) -> Floats:
-    """The values after the rounds at `times`. A clock that is late by rounding alone has ticked."""
-    fired = trace.events.t
-    if len(fired):
-        slack = resolution(trace.t)
-        near = fired.take(fired.searchsorted(times + slack, side="right") - 1, mode="clip")
-        times = np.where((times < near) & (near <= times + slack), near, times)
+    """The values after the rounds at `times`."""
     return np.asarray(trace.at(times, _unsampled(expr)), dtype=float)
 
 

@@ -19,9 +19,8 @@ class Switching:
 
     def __init__(self, trace: Trace, automaton: str, end: float) -> None:
         events, automata = trace.events, trace.model.automata
-        mine = (events.automaton == list(automata).index(automaton)) & (events.source != events.target)
-        if end < trace.t:
-            mine &= events.t <= end
+        changes = (events.source != events.target).nonzero()[0]
+        mine = changes[(events.automaton[changes] == list(automata).index(automaton)) & (events.t[changes] <= end)]
         self.times, self.sources, self.targets = events.t[mine], events.source[mine], events.target[mine]
         self.modes = list(automata[automaton].modes)
         self.slack = resolution(trace.t)

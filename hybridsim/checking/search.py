@@ -128,7 +128,7 @@ class _Search:
         return int(self.rng.integers(1_000_000)) if fresh else self.base.seed
 
     def follow(self, lead: Lead) -> None:
-        method, starts, runs = lead.plan(self.rng)
+        method, starts, runs = lead.plan()
         seed, before, first = starts[0].seed, lead.sightings[0].value, self.runs
 
         def objective(point: Floats) -> float:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from hybridsim.specs.interface import Floats
 
@@ -15,16 +17,18 @@ from .guidance import Guide
 #: The methods that a lead tries in turn, each with whether it starts at the best point so far or at a fresh one,
 #: and with its runs for each dimension.
 _TURNS = (
-    (descent.gradient, True, 8),
-    (descent.simplex, True, 12),
+    (descent.gradient, True, 12),
+    (descent.simplex, True, 16),
     (descent.lines, True, 16),
-    (descent.gradient, False, 8),
+    *[(descent.gradient, False, 4)] * 3,
     (descent.evolution, True, 40),
-    (descent.gradient, True, 8),
+    (descent.simplex, True, 24),
+    (descent.gradient, True, 16),
+    *[(descent.gradient, False, 4)] * 3,
     (descent.simplex, False, 12),
-    (descent.gradient, False, 8),
+    *[(descent.gradient, False, 4)] * 3,
 )
-_KEPT = 200
+_KEPT = 1000
 
 
 @dataclass
@@ -56,9 +60,9 @@ class Lead:
         if not math.isfinite(value):
             return
         self.highest = max(self.highest, value)
-        if not any(seen.value == value and np.array_equal(seen.point, point) for seen in self.sightings):
-            self.sightings.append(Sighting(value, point, seed))
-            self.sightings.sort(key=lambda seen: seen.value)
+        k = bisect.bisect(self.sightings, value, key=lambda seen: seen.value)
+        if not (k and self.sightings[k - 1].value == value and np.array_equal(self.sightings[k - 1].point, point)):
+            self.sightings.insert(k, Sighting(value, point, seed))
             del self.sightings[_KEPT:]
 
     @property
@@ -81,18 +85,21 @@ class Lead:
         low = self.sightings[0].value
         return (self.wasted + 20) * weight, abs(low) / (self.highest - low or 1.0)
 
-    def plan(self, rng: np.random.Generator) -> tuple[descent.Method, list[Sighting], int]:
+    def plan(self) -> tuple[descent.Method, list[Sighting], int]:
         """The next method, where it starts, and how many runs it has."""
         method, from_best, effort = _TURNS[self.turns % len(_TURNS)]
         self.turns += 1
         dimension = len(self.sightings[0].point)
-        starts = self.sightings
-        if not from_best:
-            tried = np.array([seen.point for seen in starts if seen.tried]).reshape(-1, dimension)
-            fresh = [seen for seen in starts if (np.abs(tried - seen.point).max(axis=1) > 0.1).all()]
-            starts = fresh or [starts[rng.integers(len(starts))]]
+        starts = self.sightings if from_best else [self._other_valley()]
         starts[0].tried = True
         return method, starts[: 8 + dimension], effort * (dimension + 1)
+
+    def _other_valley(self) -> Sighting:
+        """The untried point that is furthest from any better or tried one, and so likeliest to lead elsewhere."""
+        seen = [s for s in self.sightings if s.tried or s.value < self.highest] or self.sightings
+        points, tried = np.array([s.point for s in seen]), np.array([s.tried for s in seen])
+        rivals = np.tri(len(seen), k=-1, dtype=bool) | tried
+        return seen[int(np.where(rivals, cdist(points, points), np.inf).min(axis=1).argmax())]
 
     def learn(self, before: float, runs: int) -> None:
         after = self.sightings[0].value

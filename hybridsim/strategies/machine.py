@@ -35,8 +35,8 @@ def operator_machine(
 
     `controls` has a range or a strategy for each state or unwired input that the operator may set. `events` are by
     default those that no transition emits, and `waits` up to a tenth of the run. It starts from any of `scenarios`.
-    No run may end in a fault or break one of `specs`, by default the model's. After the last action the run goes
-    on to its end time, if it has one.
+    No run may end in a fault or break one of `specs`, by default the model's. The model reacts to each action
+    before the next, and after the last the run goes on to its end time, if it has one.
     """
     starts = scenarios(model, params=params)
     if waits is None and not model.settings.until:
@@ -113,6 +113,7 @@ def _setter(model: Model, name: str, values: Range | st.SearchStrategy[Any]) -> 
     def action(self: _Machine, value: Any) -> None:
         if not self.sim.over:
             self.sim.set(name, value)
+            self.sim.run(until=self.sim.settled())
 
     return action, {"value": values}
 
@@ -121,6 +122,7 @@ def _sender(event: str) -> _Action:
     def action(self: _Machine) -> None:
         if not self.sim.over:
             self.sim.send(event)
+            self.sim.run(until=self.sim.settled())
 
     return action, {}
 
