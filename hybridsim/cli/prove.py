@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     model = common.configured_model(args)
     if args.out is not None and args.out.exists() and not args.out.is_dir():
         raise ModelError("--out needs a folder, and this is a file; choose another path", source=str(args.out))
-    with common.Progress("proving, seconds") as progress:
+    with common.Progress("proving, seconds so far", delay=3) as progress:
         proofs = prove(model, args.spec, time_limit=args.time_limit, scripted=args.scripted, progress=progress)
     if args.json:
         common.print_json(proofs.summary())

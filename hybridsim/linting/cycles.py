@@ -61,18 +61,18 @@ class Cycles:
         # A cycle passes each mode once, and a reset or an event may need a round of its own.
         modes = sum(len(group) for group in _groups(self.machine, self.jumps) if group.edges)
         self.longest = min(MAX_ROUNDS, modes + sum(bool(jump.reset or jump.written.emit) for jump in self.jumps))
+        self._on_boundary = disj(*(on for jump in self.jumps for on in boundaries(explorer, jump)))
         self._states: list[Change] = [lambda expr: expr]
         self._fires: list[dict[Jump, Expr]] = []
 
     def findings(self) -> Iterator[Finding]:
         if not self.own:
             return
-        on_boundary = disj(*(on for jump in self.jumps for on in boundaries(self.explorer, jump)))
         # A bouncing ball ends on a boundary, and a `zeno` transition is how its author provides for that.
         provided = disj(*(jump.in_source for jump in self.machine.jumps[self.automaton] if jump.written.zeno))
         seen: list[list[Jump]] = []
         for boundary in (False, True):
-            where = conj(self._pressing(), negate(provided)) if boundary else negate(on_boundary)
+            where = conj(self._pressing(), negate(provided)) if boundary else negate(self._on_boundary)
             for rounds in range(1, self.longest + 1):
                 while len(seen) < MAX_CYCLES and (found := self._find(rounds, where, seen, boundary)):
                     seen.append(found[0])
@@ -102,6 +102,13 @@ class Cycles:
         cycle = [jump for jump in self.jumps if solver.value(used[jump])]
         quantities = shown(machine, *(modes[jump.automaton] for jump in cycle), *(jump.when for jump in cycle))
         key = "zero-time-cycle:" + ",".join(jump_key(machine, jump) for jump in cycle)
+        if boundary and not any(jump.reset for jump in cycle):
+            # The guards may overlap in more than the boundary at which a run first meets the overlap.
+            inside = conj(
+                lasso, negate(self._on_boundary), *(same(used[j], TRUE if j in cycle else FALSE) for j in used)
+            )
+            if (deeper := self.explorer.instance(inside, asking)) is not None:
+                solver, boundary = deeper, False
         message = self._message(cycle, boundary)
         return cycle, Finding(key, jump_place(cycle[0]), message, example(solver, machine, quantities))
 

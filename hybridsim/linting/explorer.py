@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
 
-from hybridsim.automata.expr import FALSE, TRUE, Expr
+from hybridsim.automata.expr import FALSE, Expr
 from hybridsim.proving.budget import Undecided
 from hybridsim.proving.induction import Induction
 from hybridsim.proving.lemmas import guesses
@@ -40,8 +40,7 @@ class Explorer:
 
     def __init__(self, motion: Motion, cone: Cone) -> None:
         self.motion, self.machine, self.cone = motion, motion.machine, cone
-        bounds = guesses(motion, cone, TRUE, (), depth=1)
-        self.system = System(motion, cone, bounds, largest=_LARGEST_COMPARISON)
+        self.system = System(motion, cone, (), largest=_LARGEST_COMPARISON)
         self.induction = Induction(self.system, self._solver(coarse=True))
         self.induction.explore(_VISITS)
         self._scratch = self._solver(coarse=True)
@@ -77,7 +76,7 @@ class Explorer:
         """Whether any state at all satisfies `formula`. A formula that z3 cannot decide can hold."""
         if not self._scratch.possible(formula):
             return False
-        if self._scratch.nonlinear and size(formula) <= _LARGEST_EXACT:
+        if self._scratch.approximate and size(formula) <= _LARGEST_EXACT:
             with suppress(Undecided):
                 return self._solver(exact=True).possible(formula)
         return True

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Literal, NamedTuple
 
 from hybridsim.automata.expr import Expr, var
 from hybridsim.automata.printing import show
@@ -17,11 +19,21 @@ from .logic import leaves
 from .motion import Motion
 from .results import Gap
 from .smt import Solver
-from .system import Cone, System, anchor, cones, sources
+from .system import Cone, System, anchor, cones, size, sources
 from .wording import describe, example, shown, spelled_out, transition_name
 
-#: How deep the guesses go, and whether products are exact.
-STRENGTHS = ((0, False), (1, False), (0, True), (2, False), (2, True))
+
+class Strength(NamedTuple):
+    """How deep the guesses at lemmas go, and how closely z3 looks at nonlinear terms."""
+
+    depth: int
+    precision: Literal["coarse", "linear", "exact"]
+
+
+QUICK = (Strength(0, "coarse"), Strength(1, "coarse"))
+THOROUGH = (Strength(0, "linear"), Strength(0, "exact"), Strength(2, "linear"), Strength(2, "exact"))
+#: The questions that one attempt may ask z3, and the nodes in a guard that a coarse one still follows.
+_QUESTIONS, _LARGEST_GUARD = 4000, 16
 _MAX_SHOWN = 14
 
 
@@ -38,20 +50,24 @@ class Attempts:
         self.obstacle = ""
         #: Parameters and initial values from z3's examples, with which a run might break the claim.
         self.hints: list[dict[str, float]] = []
-        self._nonlinear = False
+        self._approximate = False
 
     @property
     def open(self) -> bool:
         return self.excluded is None and self.claim.holds is not None
 
-    def attempt(self, depth: int, exact: bool, budget: Budget) -> None:
-        if self.claim.holds is None or (exact and not self._nonlinear):
+    def attempt(self, strength: Strength, budget: Budget) -> None:
+        depth, precision = strength
+        adds_nothing = not self._approximate and (precision == "exact" or strength == (0, "linear"))
+        if self.claim.holds is None or adds_nothing:
             return
         try:
             found = cones(self.machine, self.claim.holds)
             for cone in [*found[:-1][:3], found[-1]]:
                 if self.open:
-                    self._attempt_in(cone, depth, Solver(self.machine, budget, exact=exact))
+                    solver = Solver(self.machine, budget, exact=precision == "exact", coarse=precision == "coarse")
+                    solver.questions_left = _QUESTIONS
+                    self._attempt_in(cone, depth, solver)
         except Undecided as obstacle:
             self.obstacle = str(obstacle)
 
@@ -60,17 +76,18 @@ class Attempts:
         assert holds is not None
         extra = guesses(self.motion, cone, holds, self.others, depth) if depth else []
         try:
-            induction = Induction(System(self.motion, cone, [holds, *extra]), solver)
+            largest = max(_LARGEST_GUARD, size(holds)) if solver.coarse else math.inf
+            induction = Induction(System(self.motion, cone, [holds, *extra], largest=largest), solver)
             path = induction.reach(self.claim.broken())
         finally:
-            self._nonlinear |= solver.nonlinear
+            self._approximate |= solver.approximate
+        solver.questions_left = math.inf
         if path is not None:
             with suppress(Undecided):
                 self._learn_from(induction, path)
-        elif induction.is_inductive():
-            self.excluded = [describe(self.machine, induction.formula(cube)) for cube in induction.excluded]
         else:
-            raise Undecided("the invariant that was found failed its check; please report this model")
+            cubes = induction.certificate(self.claim.broken())
+            self.excluded = [describe(self.machine, induction.formula(cube)) for cube in cubes]
 
     def _learn_from(self, induction: Induction, path: list[Cube]) -> None:
         """Take hints from each step of a path that seems to break the claim, and the gap from the step that does."""

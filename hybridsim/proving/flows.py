@@ -172,15 +172,15 @@ class Time:
             touching = conj(limit.defined((a, b)), limit(a) == limit(b))
             on_boundary = self._slope_on_boundary(a, b, slope)
             for side, upward in ((a > b, leaving), (a < b, not leaving)):
-                strictly = [motion.may_be(rate > 0 if upward else rate < 0) for rate in (slope, *on_boundary)]
-                weakly = motion.may_be(slope >= 0 if upward else slope <= 0)
+                strictly = [motion.may_be(rate, "gt" if upward else "lt") for rate in (slope, *on_boundary)]
+                weakly = motion.may_be(slope, "ge" if upward else "le")
                 yield implies(
                     conj(touching, limit.inside(side)), conj(*map(limit.inside, strictly), limit.point(weakly))
                 )
         yield from limit.conditions
         # A flow that has no value ends the run.
         rates = [motion.rate(leaf) for leaf in leaves(*itertools.chain(*moving))]
-        yield limit.inside(motion.may_be(Definedness(lenient_domain)(*rates)))
+        yield limit.inside(Reading(motion)(Definedness(lenient_domain)(*rates)))
 
     def _slope_on_boundary(self, a: Expr, b: Expr, slope: Expr) -> list[Expr]:
         """For a state compared with a held value, its rate if it had that value.

@@ -82,16 +82,30 @@ class Induction:
                 known = seen[found[:discrete]] = seen.get(found[:discrete], set()).union(found)
                 solver.add(solver.any([solver.negated(novel), *(self._next[-k] for k in found if -k not in known)]))
 
-    def is_inductive(self) -> bool:
-        """Check from the definition that no excluded state is a first state, or follows one that is not excluded."""
-        solver = self.solver
-        now, next_ = (
-            [solver.all([side[k] for k in cube]) for cube in self.excluded] for side in (self._now, self._next)
-        )
-        outside = solver.switch(solver.negated(solver.any(now)))
-        return not solver.check([self._switches[0], solver.switch(solver.any(now))]) and not solver.check(
-            [outside, self._step, solver.switch(solver.any(next_))]
-        )
+    def certificate(self, target: Expr) -> list[Cube]:
+        """Enough excluded cubes to rule out `target`, checked from the definition of an inductive invariant.
+
+        A proof thus rests on these few questions alone, and not on the search that led to them.
+        """
+        solver, needed = self.solver, list[Cube]()
+        switches = {cube: solver.literal() for cube in self.excluded}
+        for cube, switch in switches.items():
+            self._outside(cube, switch)
+
+        def inside(side: dict[int, Term]) -> Term:
+            return solver.switch(solver.any([solver.all([side[k] for k in cube]) for cube in needed]))
+
+        danger = [solver.switch(solver.term(target))]
+        while not solver.check([*danger, *switches.values()]):
+            core = solver.core()
+            used = [cube for cube, switch in switches.items() if switch.get_id() in core and cube not in needed]
+            if not used and not solver.check([self._switches[0], inside(self._now)]):
+                return needed
+            if not used:
+                break
+            needed += used
+            danger = [self._step, inside(self._next)]
+        raise Undecided("the invariant that was found failed its check; please report this model")
 
     def formula(self, cube: Cube) -> Expr:
         conditions = self.system.conditions

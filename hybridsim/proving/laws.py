@@ -21,6 +21,7 @@ TABULATED = frozenset({*RISING, "sin", "cos"})
 #: Each application of a rising function is compared with this many earlier ones.
 _NEIGHBOURS = 12
 _CLOSE_ENOUGH = 1e-6
+_FAR = Fraction(10**300)
 
 
 def numeral(value: End, context: z3.Context) -> Term:
@@ -81,21 +82,36 @@ class Laws:
         """For each function with a wrong `value`: that its argument is about as it is, and a law against the value."""
         found = []
         for op, applications in self._applications.items():
-            domain = RISING[op].domain if op in RISING else Span()
             for x, y in applications:
-                if abs(at := value(x)) > 1e300 or not domain.low < (at := Fraction(f"{float(at):.9g}")) < domain.high:
-                    continue
-                true = enclosure(getattr(math, op), at)
-                if isinstance(true.low, float) or abs(value(y) - true.low) <= _CLOSE_ENOUGH * (1 + abs(true.low)):
-                    continue
-                if (op in RISING and abs(at) < 0.999 * domain.high) or (op not in RISING and abs(at) < 1e3):
-                    found.append((x == numeral(at, self.context), self._through(op, x, y, at, true)))
+                at = Fraction(f"{float(max(-_FAR, min(value(x), _FAR))):.9g}")
+                true = _looked_up(op, at)
+                if true is not None and abs(value(y) - true.low) > _CLOSE_ENOUGH * (1 + abs(true.low)):
+                    # Without the round numbers nearby, z3 would creep towards a bound such as x < 1 for ever.
+                    laws = [self._through(op, x, y, point) for point in dict.fromkeys([at, *_round_numbers(at)])]
+                    found.append((x == numeral(at, self.context), z3.And(*laws)))
         return found
 
-    def _through(self, op: str, x: Term, y: Term, at: Fraction, true: Span) -> Term:
+    def _through(self, op: str, x: Term, y: Term, at: Fraction) -> Term:
         """What follows for y = op(x) from its value at one point."""
+        if (true := _looked_up(op, at)) is None:
+            return z3.BoolVal(True, self.context)
         point, low, high = (numeral(number, self.context) for number in (at, *true))
         if op in RISING:
             return z3.Implies(self._inside(op, x), z3.And(z3.Or(x < point, y >= low), z3.Or(x > point, y <= high)))
         distance = z3.If(x >= point, x - point, point - x)
         return z3.And(y >= low - distance, y <= high + distance)
+
+
+def _looked_up(op: str, at: Fraction) -> Span | None:
+    """A narrow span around the value of a function, where floats can be trusted to give one."""
+    domain = RISING[op].domain if op in RISING else Span(-1000, 1000)
+    if not domain.low < at < 0.999 * domain.high or -at > 0.999 * domain.high:
+        return None
+    span = enclosure(getattr(math, op), at)
+    return None if isinstance(span.low, float) else span
+
+
+def _round_numbers(at: Fraction) -> Iterator[Fraction]:
+    scale = math.floor(math.log10(abs(at))) if at else 0
+    for unit in (Fraction(10) ** (scale + 1 - digits) for digits in range(4)):
+        yield from (math.floor(at / unit) * unit, math.ceil(at / unit) * unit)

@@ -22,7 +22,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from hybridsim.automata import Model
-from hybridsim.automata.expr import FALSE, TRUE, ZERO, Expr, const, fold, rebuild, t, walk
+from hybridsim.automata.expr import FALSE, TRUE, ZERO, Expr, const, fold, rebuild, t
 from hybridsim.automata.parts import Transition
 
 from .logic import Pair, any_real, changing, choose, conj, disj, flag, in_mode, kind, leaves, real, same
@@ -34,7 +34,7 @@ PHASE = ""
 _PHASES = ("before", "between", "after", "flowing")
 BEFORE, BETWEEN, AFTER, FLOWING = (in_mode(PHASE, phase) for phase in _PHASES)
 ZENO_POINT = flag("accumulated")
-_WHOLE_OPS = frozenset({"neg", "add", "sub", "mul", "abs", "min", "max"})
+_WHOLE_OPS = frozenset({"neg", "add", "sub", "mul", "abs", "min", "max", "where"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +98,7 @@ class Machine:
                 self.emitters.setdefault(event, []).append(jump)
         self.passes_zeno_points = any(jump.written.zeno for jumps in self.jumps.values() for jump in jumps)
         self.equalities: list[Pair] = []
+        self._wholeness: dict[Expr, bool] = {}
         self.initially = changing(self._initial)
 
     def _jump(self, automaton: str, index: int, written: Transition) -> Jump:
@@ -140,8 +141,8 @@ class Machine:
         variable = self.model.variables.get(leaf.value) if leaf.op == "var" else None
         return variable is not None and variable.kind == "input"
 
-    def is_whole(self, leaf: Expr) -> bool:
-        return kind(leaf) == "switches" or (leaf.op == "var" and leaf.value in self._whole)
+    def is_whole(self, expr: Expr) -> bool:
+        return _is_whole(expr, self._whole, self._wholeness)
 
     def facts(self, leaf: Expr) -> Expr:
         """What holds of `leaf` in every state."""
@@ -175,7 +176,7 @@ class Machine:
             if variable.kind == "state" and variable.expr is not None and not variable.range and name not in self.flows
         }
         whole = set(values)
-        while wrong := {name for name in whole if not all(_is_whole(value, whole) for value in values[name])}:
+        while wrong := {name for name in whole if not all(_is_whole(value, whole, {}) for value in values[name])}:
             whole -= wrong
         return whole
 
@@ -218,12 +219,10 @@ def _position(pairs: list[Pair], pair: Pair) -> int:
     return found
 
 
-def _is_whole(expr: Expr, whole: set[str]) -> bool:
-    found: dict[Expr, bool] = {}
-    for node in walk(expr):
+def _is_whole(expr: Expr, states: set[str], memo: dict[Expr, bool]) -> bool:
+    def combine(node: Expr, args: list[bool]) -> bool:
         if node.op in ("const", "var"):
-            found[node] = node.value.is_integer() if node.op == "const" else node.value in whole
-        else:
-            parts = node.args[node.op == "where" :]
-            found[node] = node.op == "floor" or (node.op in (*_WHOLE_OPS, "where") and all(found[p] for p in parts))
-    return found[expr]
+            return bool(node.value.is_integer() if node.op == "const" else node.value in states)
+        return kind(node) in ("floor", "switches") or (node.op in _WHOLE_OPS and all(args[node.op == "where" :]))
+
+    return fold(expr, combine, memo)

@@ -88,12 +88,13 @@ class Motion:
         """The rate at which the first side gains on the second in the current modes, if it is known."""
         return derivative(Expr("sub", sides), self.rate)
 
-    def may_be(self, condition: Expr) -> Expr:
-        """A condition on rates, for one of the flows that a slide mixes. It holds where the rates are undefined.
+    def may_be(self, rate: Expr, op: str) -> Expr:
+        """Whether `rate` compares with 0 as `op` says, or is undefined, for one of the flows that a slide mixes.
 
         If a mixture has a positive rate, so has one of its parts. That is why no weights are needed.
         """
-        return Reading(self)(self._blurring()(implies(self.machine.defined(condition), condition)))
+        reading, blurred = Reading(self), self._blurring()
+        return implies(reading(blurred(self.machine.defined(rate))), Expr(op, (reading(blurred(rate)), ZERO)))
 
     def _blurring(self) -> Change:
         mixed: dict[str, tuple[Expr, dict[str, Expr]]] = {}
@@ -248,6 +249,6 @@ class Reading:
                 if self.heading == "rate":
                     self._headings[key] = slope > 0, slope < 0
                 else:
-                    self.conditions += [implies(up, self.motion.may_be(slope >= 0))]
-                    self.conditions += [implies(down, self.motion.may_be(slope <= 0))]
+                    self.conditions += [implies(up, self.motion.may_be(slope, "ge"))]
+                    self.conditions += [implies(down, self.motion.may_be(slope, "le"))]
         return self._headings[key]

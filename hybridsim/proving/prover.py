@@ -10,7 +10,7 @@ from hybridsim.automata import Expr, Model, ModelError
 from hybridsim.automata.expr import FALSE, walk
 from hybridsim.specs.asserting import named_specs
 
-from .attempts import STRENGTHS, Attempts
+from .attempts import QUICK, THOROUGH, Attempts, Strength
 from .budget import Budget
 from .claims import claims
 from .machine import Machine
@@ -79,12 +79,12 @@ class _Prover:
         parts = {name: claims(motion.machine, spec) for name, spec in self.model.specs.items()}
         others = [claim.holds for found in parts.values() for claim in found if claim.holds is not None]
         self.attempts = {name: [Attempts(motion, claim, others) for claim in parts[name]] for name in self.names}
-        self._attempt(STRENGTHS[:2], 0.5)
+        self._attempt(QUICK, 0.5)
 
     def _go_on(self) -> None:
         # The proved specs too get a run, which shows whether it ends in a fault that would make the proof hollow.
         self.refuter.search(self.names, self._hints(self.names), 0, self.budget.share(0.4))
-        self._attempt(STRENGTHS[2:], 0.7)
+        self._attempt(THOROUGH, 0.7)
         if names := self._open():
             self.refuter.search(names, self._hints(names), _RUNS, self.budget.share(0.7))
         for longer in (10, 100):
@@ -92,7 +92,7 @@ class _Prover:
             if names := [name for name in self._open() if self._is_invariant(name)]:
                 self.refuter.search(names, self._hints(names), 0, self.budget.share(0.1), longer=longer)
 
-    def _attempt(self, strengths: Sequence[tuple[int, bool]], fraction: float) -> None:
+    def _attempt(self, strengths: Sequence[Strength], fraction: float) -> None:
         stage = self.budget.share(fraction)
         for strength in strengths:
             waiting = [
@@ -101,7 +101,7 @@ class _Prover:
             for done, part in enumerate(waiting):
                 self.budget.check()
                 # Most attempts need far less than their share, so each may take more than an equal one.
-                part.attempt(*strength, stage.share(max(0.5 / (len(waiting) - done), 0.25)))
+                part.attempt(strength, stage.share(max(0.5 / (len(waiting) - done), 0.25)))
 
     def _is_proved(self, name: str) -> bool:
         return name in self.attempts and all(part.excluded is not None for part in self.attempts[name])

@@ -205,14 +205,12 @@ class Round:
     def _uses(self, jump: Jump, offer: Expr) -> Expr:
         if jump.offer is offer:
             return TRUE
-        if jump.urgent or kind(jump.offer) != kind(offer) or kind(offer) == "on":
+        if jump.urgent or kind(jump.offer) != kind(offer) or kind(offer) in ("on", "at"):
             return FALSE
         if kind(offer) == "edge":
             # One edge moves one mode on: it is not kept for a transition out of the mode that it has just led to.
             other = self.machine.jumps[jump.automaton][offer.value[2]]
             return conj(negate(other.in_source), TRUE if other.when is jump.when else any_flag())
-        if kind(offer) == "at":
-            return any_flag()
         # Clocks that are written differently are one clock in a run in which their values agree.
         return conj(*map(same, self.machine.clocks[jump.offer.value[2]], self.machine.clocks[offer.value[2]]))
 

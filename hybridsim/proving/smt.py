@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 import z3
 
-from hybridsim.automata.expr import TRUE, Expr, fold, walk
+from hybridsim.automata.expr import COMPARISONS, TRUE, Expr, fold, walk
 
 from .budget import Budget, Undecided
 from .laws import TABULATED, Laws, Term, numeral
@@ -31,7 +31,7 @@ class Vocabulary(Protocol):
     ranges: Ranges
 
     def modes(self, automaton: str) -> Sequence[str]: ...
-    def is_whole(self, leaf: Expr) -> bool: ...
+    def is_whole(self, expr: Expr) -> bool: ...
     def facts(self, leaf: Expr) -> Expr: ...
 
 
@@ -48,8 +48,8 @@ class Solver:
         self.vocabulary, self.budget, self.exact = vocabulary, budget, exact
         self.context, self.coarse = budget.context, coarse
         self._lengths: dict[Expr, int] = {}
-        #: Whether anything was translated that `exact` treats differently.
-        self.nonlinear = False
+        #: Whether anything was translated of which an exact solver knows more.
+        self.approximate = False
         #: A limit on work that, unlike one on time, gives the same answers on every machine.
         self.questions_left = math.inf
         self._solver = z3.SimpleSolver(ctx=self.context)
@@ -78,7 +78,7 @@ class Solver:
         if node not in self._terms and node.op in _NONLINEAR:
             scaled = any(self.vocabulary.ranges(arg).point is not None for arg in node.args[node.op == "div" :])
             if not scaled and fold(node, lambda _, parts: 1 + sum(parts), self._lengths) > _LONGEST:
-                self.nonlinear, self._terms[node] = True, z3.Real(next(self._names), self.context)
+                self.approximate, self._terms[node] = True, z3.Real(next(self._names), self.context)
         return node in self._terms
 
     @property
@@ -187,6 +187,8 @@ class Solver:
             return self.all(args) if op == "and" else self.any(args)
         if op == "not":
             return self.negated(args[0])
+        if op in COMPARISONS:
+            self._note_integers(node, args)
         if op in _RELATIONS:
             return z3.BoolRef(_RELATIONS[op](self.context.ref(), args[0].ast, args[1].ast), self.context)
         if op == "ne":
@@ -215,7 +217,18 @@ class Solver:
     def _leaf(self, node: Expr) -> Term:
         self._unexplained.append(node)
         name = next(self._names)
-        return z3.ToReal(z3.Int(name, self.context)) if self.vocabulary.is_whole(node) else z3.Real(name, self.context)
+        self.approximate |= (whole := self.vocabulary.is_whole(node))
+        return z3.ToReal(z3.Int(name, self.context)) if whole and self.exact else z3.Real(name, self.context)
+
+    def _note_integers(self, comparison: Expr, sides: list[Term]) -> None:
+        """What being whole means for one comparison. Told of integers as such, z3 may search for ever."""
+        ranges, whole = self.vocabulary.ranges, [self.vocabulary.is_whole(side) for side in comparison.args]
+        if all(whole):
+            gap = sides[0] - sides[1]
+            self.add(self.any([gap <= -1, gap == 0, gap >= 1]))
+        elif any(whole) and (level := ranges(comparison.args[whole[0]]).point) is not None:
+            side = sides[whole[1]]
+            self.add(self.any([side <= math.floor(level), side >= math.ceil(level)]))
 
     def _mode(self, automaton: str, mode: str) -> Term:
         if automaton not in self._modes:
@@ -232,7 +245,7 @@ class Solver:
         if key not in self._functions:
             self._functions[key] = z3.Function(next(self._names), *[z3.RealSort(self.context)] * (len(args) + 1))
         result = self._functions[key](*args)
-        self.nonlinear |= node.op in ("mul", "div") or node.op in TABULATED
+        self.approximate |= node.op in ("mul", "div") or node.op in TABULATED
         for fact in self._laws.of(node, args, result):
             self.add(fact)
         return result
