@@ -30,7 +30,7 @@ class Case:
 
     def outcome(self, trace: hybridsim.Trace) -> Outcome:
         final = [trace.final[self.model.resolve(name)] for name in self.problem.start]
-        times = () if self.problem.law else trace.events.t
+        times = () if self.problem.law else trace.events.t.tolist()
         return Outcome(trace.t, final, times, trace.status if trace.faulted else "")
 
     @property

@@ -16,7 +16,7 @@ from .report import Table, at_least, at_most
 
 FOLDER = Path(__file__).parent / "workloads"
 #: The speed-up to reach over a peer.
-FLOORS = {
+FLOORS: dict[str, dict[str, float]] = {
     "thermostat": {"SciPy": 200, "heyoka": 1},
     "sampled-loop": {"SciPy": 200, "heyoka": 3},
     "van-der-pol": {"SciPy": 200, "heyoka": 0.67},

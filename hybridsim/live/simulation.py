@@ -22,10 +22,9 @@ from hybridsim.engine import Run, observers
 from hybridsim.traces import Trace
 
 from .agenda import LAST, Alarm, move_clock
+from .loops import LoopDetector
 from .waits import Waits
 
-#: Processes that wake one another more often than this at one instant are taken to be in a loop.
-MAX_WAKES = 10_000
 #: With no end time and nothing scheduled, a condition is awaited up to here.
 FOR_EVER = 1e15
 
@@ -152,7 +151,8 @@ class Simulation:
 
         At a time before the end it pauses ahead of all that is due then, so that what is set next joins that instant.
         """
-        self._need_present("run on", acting=True)
+        if self.over:
+            self._need_present("run on", acting=True)
         if until is not None and not isinstance(until, simpy.Event):
             time = self._future(until, "until")
             until = Alarm(self.env, time, URGENT) if time < self._end else None
@@ -205,7 +205,7 @@ class Simulation:
         self._settling: list[simpy.Event] = []
         self._queued: dict[str, float] = {}
         self._over, self._has_turn, self._raises = False, False, True
-        self._wakes = 0
+        self._loops = LoopDetector()
         self._ask_for_turn()
 
     def _ask_for_turn(self) -> None:
@@ -241,15 +241,11 @@ class Simulation:
             move_clock(self.env, run.t)
             self._ask_for_turn()
         self._queued.clear()
-        self._wakes = self._wakes + 1 if run.t == start else 0
-        if met:
-            woken = [self._watched[k] for k in met]
+        if run.over and run.trace().faulted:
+            self._finish()
+        elif woken := [self._watched[k] for k in met]:
             self._waits.wake(woken, run.t)
-            if self._wakes > MAX_WAKES:
-                raise ModelError(
-                    f"the script is in a loop at t = {run.t:.10g}: `{woken[0]}` still holds each time that it is "
-                    "awaited. Wait with edge=True, or let time pass in between"
-                )
+            self._loops.note(run.t, woken, len(run.actions))
 
     def _next_time(self) -> float:
         """Nothing in SimPy can happen before this time, unless a condition wakes it."""
@@ -278,7 +274,8 @@ class Simulation:
     def _need_present(self, deed: str, *, acting: bool = False) -> None:
         """After the end, the last values may be read from outside; a process would take them for present ones."""
         self._catch_up()
-        if self._over and (acting or self.env.active_process is not None):
+        stopped = acting and self._run.over and self._run.t < self._end
+        if stopped or (self._over and (acting or self.env.active_process is not None)):
             trace = self._run.trace()
             raise RunEnded(
                 f"cannot {deed} at t = {self.env.now:g}: the run is over ({trace.status}: {trace.message}). "

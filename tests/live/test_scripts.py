@@ -212,7 +212,7 @@ def test_misuse_is_explained_and_changes_nothing(room, misuse, words):
 
 
 def test_a_script_that_loops_at_one_instant_is_stopped(room, monkeypatch):
-    monkeypatch.setattr("hybridsim.live.simulation.MAX_WAKES", 50)
+    monkeypatch.setattr("hybridsim.live.loops.MAX_WAKES", 50)
     sim = Simulation(room)
 
     def script():
@@ -221,6 +221,42 @@ def test_a_script_that_loops_at_one_instant_is_stopped(room, monkeypatch):
 
     with pytest.raises(ModelError, match=r"loop at t = 0\.51.*edge=True"):
         play(sim, script())
+
+
+@pytest.mark.parametrize("edge", [False, True])
+@pytest.mark.parametrize("bounce", [0.1, 0.5, 0.8])
+def test_a_ball_that_a_script_bounces_never_falls_through(bounce, edge):
+    ball = Automaton("ball")
+    h, v = ball.state("h", 5), ball.state("v")
+    ball.flow({h: v, v: -10})
+    sim = Simulation(Model(ball, until=10))
+
+    def floor():
+        while True:
+            yield sim.when(h <= 0, edge=edge)
+            sim.set(v, -bounce * sim[v])
+
+    # Whichever of the engine and the script notices first ends it.
+    with pytest.raises((ModelError, RunEnded), match=r"accumulate|zeno"):
+        sim.env.run(sim.env.process(floor()))
+    assert (sim.t, sim[h]) == pytest.approx(((1 + bounce) / (1 - bounce), 0), abs=1e-6)
+
+
+def test_a_script_may_watch_the_models_own_accumulation():
+    ball = Automaton("ball")
+    h, v = ball.state("h", 5), ball.state("v")
+    ball.transition(ball.mode("fly", flow={h: v, v: -10}), "fly", when=h <= 0, reset={v: -0.5 * v})
+    ball.transition("fly", ball.mode("rest"), zeno=True, reset={h: 0, v: 0})
+    sim, impacts = Simulation(Model(ball, until=4)), []
+
+    def listen():
+        while True:
+            impacts.append((yield sim.when(v > 0, edge=True)))
+
+    sim.env.process(listen())
+    sim.run()
+    assert impacts[:4] == pytest.approx([1, 2, 2.5, 2.75])
+    assert (sim.t, sim["ball"]) == (4, "rest")
 
 
 def test_a_fault_stops_env_run_and_leaves_the_trace():
