@@ -11,7 +11,7 @@ from typing import Any
 from .errors import ModelError
 from .expr import COMPARISONS, FUNCTIONS, Expr, fold
 
-_NUMERIC: dict[str, Callable[..., Any]] = {
+NUMERIC: dict[str, Callable[..., Any]] = {
     **{name: getattr(math, name) for name in FUNCTIONS if hasattr(math, name)},
     **{name: getattr(operator, name) for name in (*COMPARISONS, "neg", "add", "sub", "mul", "mod", "abs")},
     "div": operator.truediv,
@@ -54,7 +54,7 @@ def evaluate(
             return args[1] if bool(args[0]) == (op == "and") else args[0]
         if any(map(math.isnan, args)):
             return math.nan
-        function = values[node.value] if op == "lookup" else node.value.function if op == "opaque" else _NUMERIC.get(op)
+        function = values[node.value] if op == "lookup" else node.value.function if op == "opaque" else NUMERIC.get(op)
         if function is None:
             raise ModelError(f"`{node}` has a value only in a run")
         try:
@@ -80,7 +80,7 @@ def evaluate_exactly(expr: Expr, values: Mapping[str, Any]) -> Fraction | None:
 
     def combine(node: Expr, args: list[Fraction | None]) -> Fraction | None:
         if node.op in _RATIONAL and None not in args and (node.op != "div" or args[1]):
-            return _NUMERIC[node.op](*args)
+            return NUMERIC[node.op](*args)
         value = evaluate(node, values, memo=rounded)
         return None if math.isnan(value) else as_written(value)
 

@@ -127,7 +127,7 @@ class _Printer:
         text = full
         if self.scope is not None:
             plain = full.rpartition(".")[2]
-            own = full == f"{self.scope.inside}.{plain}"
+            own = full.startswith(f"{self.scope.inside}.")
             # Another automaton's variable keeps its prefix, which tells the reader where it comes from.
             if (own or self.scope.inside is None) and self.scope.candidates(plain) == [full]:
                 text = full if plain in self.scope.modes else plain

@@ -47,9 +47,11 @@ class Scope:
                 if name in self._inputs:
                     self._inputs.add(match[1])
         self._owned: dict[str, list[str]] = {}
+        self._nested: dict[str, list[str]] = {}  # `y` for `outer.inner.y`, as in SpaceEx models
         for name in {**self._scalars, **self._arrays}:
             if "." in name:
                 self._owned.setdefault(name.partition(".")[2], []).append(name)
+                self._nested.setdefault(name.rpartition(".")[2], []).append(name)
 
     def within(self, automaton: str | None) -> Scope:
         """The same names, seen from inside `automaton`."""
@@ -62,7 +64,7 @@ class Scope:
         for full in (f"{self.inside}.{name}", name) if self.inside else (name,):
             if full in self._scalars or full in self._arrays:
                 return [full]
-        owned = self._owned.get(name, [])
+        owned = self._owned.get(name) or (self._nested.get(name, []) if name != "t" else [])
         return [full for full in owned if full not in self._inputs] or owned
 
     def full_name(self, name: str) -> str | None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridsim.automata import Expr, Table
-from hybridsim.automata.evaluation import _NUMERIC
+from hybridsim.automata.evaluation import NUMERIC
 from hybridsim.automata.expr import COMPARISONS, walk
 
 Vector = NDArray[np.float64]
@@ -111,7 +111,7 @@ class _Sweep:
         if any(map(math.isnan, x)):
             return _UNDEFINED
         if op in _PARTIALS:
-            return _defined(_NUMERIC[op], x), _chain(_PARTIALS[op], x, args)
+            return _defined(NUMERIC[op], x), _chain(_PARTIALS[op], x, args)
         if op == "opaque":
             function = node.value.function
             return _defined(function, x), _chain([_difference(function, k) for k in range(len(x))], x, args)
@@ -131,7 +131,7 @@ class _Sweep:
     def piecewise(self, op: str, args: list[Dual]) -> Dual:
         x = args[0]
         if op in COMPARISONS:
-            return float(_NUMERIC[op](self.order(*args), 0)), None
+            return float(NUMERIC[op](self.order(*args), 0)), None
         if op == "not":
             return float(not x[0]), None
         if op in ("min", "max"):
@@ -146,7 +146,7 @@ class _Sweep:
             ratio = self.step(_QUOTIENT, args)
             whole = self.step(_FLOOR, [ratio])[0]
             return x[0] - whole * args[1][0], _chain((lambda: 1, lambda: -whole), [], args)
-        nearest = _NUMERIC[op](x[0])
+        nearest = NUMERIC[op](x[0])
         way = 1 if op == "ceil" else -1
         return float(nearest + way * (self.order(x, (nearest, None)) == way)), None
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import math
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 
 import numpy as np
 
@@ -27,7 +27,9 @@ class Host:
         self.failure = ""
 
     def callback(self) -> object:
-        function = _CALLBACK(self._answer)
+        server = self._serve()
+        next(server)
+        function = _CALLBACK(server.send)
         self.arena.core.host = ctypes.c_void_p.from_buffer(function).value  # type: ignore[arg-type]
         return function
 
@@ -39,16 +41,22 @@ class Host:
         self.arena.attach(name, buffer)
         setattr(self.arena.core, "row_room" if name == "rows" else "log_room", length)
 
+    def _serve(self) -> Generator[None, int, None]:
+        # No exception can cross the kernel. A generator resumes inside its `try`, where a function would start
+        # outside it, so Ctrl-C is caught wherever it lands. `answered` then stays 0, and the kernel winds up.
+        while True:
+            try:
+                while True:
+                    self._answer((yield))
+            except (KeyboardInterrupt, SystemExit):
+                pass
+
     def _answer(self, request: int) -> None:
-        # No exception can cross the kernel. If Ctrl-C lands here, `answered` stays 0 and the kernel winds up.
-        try:
-            if request >= 0:
-                self._call(self.opaques[request & 0xFFFFFFFF], request >> 32)
-            elif not self._grow("rows" if request == Ask.MORE_ROWS else "log"):
-                self.arena.core.outcome = Outcome.MAX_MEMORY
-            self.arena.core.answered = 1
-        except (KeyboardInterrupt, SystemExit):
-            pass
+        if request >= 0:
+            self._call(self.opaques[request & 0xFFFFFFFF], request >> 32)
+        elif not self._grow("rows" if request == Ask.MORE_ROWS else "log"):
+            self.arena.core.outcome = Outcome.MAX_MEMORY
+        self.arena.core.answered = 1
 
     def _grow(self, name: str) -> bool:
         old = self.arena[name]

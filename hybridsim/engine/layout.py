@@ -161,6 +161,11 @@ class Jump(Struct):
     #: Its guard and its target's invariant, read as they will be just afterwards and as written.
     guard: int
     written: int
+    #: The same in plain arithmetic, with the operations that compute it and then the comparisons in it; or 0.
+    quick: int
+    first_quick: int
+    last_quick: int
+    last_comparison: int
     has_equality: int
     dwell: int
     dwell_low: float
@@ -253,8 +258,9 @@ class Core(Struct):
     conditions: Condition
     tables: Lookup
     times: Floats
-    #: Addresses of the compiled flow (0 if it is opaque) and of the function that answers an `Ask`.
+    #: Addresses of the model's compiled functions (0 if it has none), and of the one that answers an `Ask`.
     flow: int
+    stages: int
     host: int
     answered: int
     arguments: Floats

@@ -33,8 +33,11 @@ def kernel() -> Callable[[int, int], int]:
     if not _loaded:
         with _lock:
             if not _loaded:
-                code = MachineCode(_object_file(), ENTRY)
-                _loaded.append((code, ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)(code.address)))
+                code, kind = (
+                    MachineCode(_object_file()),
+                    ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64),
+                )
+                _loaded.append((code, kind(code.address(ENTRY))))
     return _loaded[0][1]
 
 

@@ -11,45 +11,8 @@ from collections.abc import Collection, Sequence
 import llvmlite.binding as llvm
 
 #: The functions of the C library that compiled code may call.
-LIBRARY = frozenset(
-    [
-        "acos",
-        "asin",
-        "atan",
-        "atan2",
-        "cbrt",
-        "ceil",
-        "cos",
-        "cosh",
-        "erf",
-        "exp",
-        "exp2",
-        "exp10",
-        "expm1",
-        "floor",
-        "fma",
-        "fmax",
-        "fmin",
-        "fmod",
-        "ldexp",
-        "log",
-        "log10",
-        "log1p",
-        "log2",
-        "memcpy",
-        "memmove",
-        "memset",
-        "nextafter",
-        "pow",
-        "sin",
-        "sincos",
-        "sinh",
-        "sqrt",
-        "tan",
-        "tanh",
-        "trunc",
-    ]
-)
+_MATH = "acos asin atan atan2 ceil cos cosh erf exp exp2 expm1 floor fma fmax fmin log log10 log1p log2 pow sin sinh"
+_LIBRARY = f"{_MATH} sincos sqrt tan tanh trunc memcpy memmove memset".split()
 _lock = threading.RLock()
 
 
@@ -59,7 +22,7 @@ def host() -> tuple[str, str, str]:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
-    for name in LIBRARY:
+    for name in _LIBRARY:
         if hasattr(library, name):
             llvm.add_symbol(name, ctypes.cast(getattr(library, name), ctypes.c_void_p).value)
     try:
@@ -109,12 +72,15 @@ def compile_program(texts: Sequence[str], entry: str, inlined: Collection[str]) 
 
 
 class MachineCode:
-    """An object file, loaded. `address` is that of its function `name`, for as long as this object lives."""
+    """An object file, loaded. Its functions last as long as this object does."""
 
-    def __init__(self, code: bytes, name: str) -> None:
+    def __init__(self, code: bytes) -> None:
         with _lock:
-            machine = _machine()
-            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly("", llvm.create_context()), machine)
+            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly("", llvm.create_context()), _machine())
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             self._engine.finalize_object()
-            self.address = int(self._engine.get_function_address(name))
+
+    def address(self, function: str) -> int:
+        """0 if there is no such function."""
+        with _lock:
+            return int(self._engine.get_function_address(function))

@@ -19,7 +19,7 @@ from hybridsim.automata.parts import Transition
 from . import layout
 from .arena import Arena, Plan, address_of, records
 from .codegen import compile_flows
-from .codes import MAX_IMPLICIT, MAX_SLIDES, RADAU_STAGES, TERMS, Form, Op
+from .codes import MAX_IMPLICIT, MAX_SLIDES, RADAU_STAGES, STAGES, TERMS, Form, Op
 from .lowering import Lowering, Reading
 from .registers import Registers
 from .rows import ModelRows, Row
@@ -121,11 +121,12 @@ class Program(_Tables):
         self.jumps, self.assigned, self.listeners = tables.transitions, tables.assigned, tables.listeners
         self.timed = [(k, part, jump) for k, (part, _, jump) in enumerate(self.jumps) if _is_timed(jump)]
         self.channel_of = [row["channel"] for row in tables.jumps]
-        self.code = compiled(model, "flows", lambda: compile_flows(low, tables.machines, tables.derivatives))
+        self.code = compiled(model, "flows", lambda: compile_flows(low, tables.derivatives))
         n, slides = low.registers.n, min(MAX_SLIDES, len(low.atoms))
         scalars: Row = {"n_machines": len(tables.machines), "n_jumps": len(tables.jumps), "slides": slides}
         scalars |= {"n_channels": len(tables.channels), "n_conditions": len(watched), "due": 1, "fresh": 1}
-        scalars |= {"crossed": -1, "suspect": -1, "flow": self.code.address if self.code else 0}
+        scalars |= {"crossed": -1, "suspect": -1}
+        scalars |= {name: self.code.address(name) if self.code else 0 for name in ("flow", "stages")}
         scalars["switching_flows"] = any(atom.get("in_flow") for atom in low.atoms)
         scalars["has_invariants"] = tables.restrictive
         scalars["has_bends"] = any(mode["first_bend"] < mode["last_bend"] for mode in tables.modes)
@@ -143,7 +144,7 @@ class Program(_Tables):
             "conditions": records(layout.Condition, [{"node": node} for node in watched]),
         }
         empty = dict.fromkeys(["f", "x1", "f1", "stage", "vector", "vector_blur", "suspect_x"], n)
-        empty |= {"slopes": (16 + 4 * RADAU_STAGES) * n, "spare_poly": TERMS * n, "undo": 2 * (undo + 4)}
+        empty |= {"slopes": 3 * STAGES * n, "spare_poly": TERMS * n, "undo": 2 * (undo + 4)}
         empty |= {"slides": slides, "frames": slides * len(low.nodes), "side_flows": (slides + 3) * n}
         empty |= {"rates": slides * (slides + 1), "system": slides * (slides + 1)}
         empty |= {"flags": len(tables.machines) + len(low.atoms), "pivots": RADAU_STAGES * n}

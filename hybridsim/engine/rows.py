@@ -8,6 +8,7 @@ from typing import Any
 from hybridsim.automata.expr import FALSE, TRUE, Expr, all_of, substitute, var
 from hybridsim.automata.parts import Component, Transition
 
+from .codegen import Flows
 from .codes import Kind, Offer, Op
 from .lowering import Lowering, Reading
 
@@ -23,8 +24,7 @@ class ModelRows:
         self.jumps: list[Row] = []
         self.channels: list[Row] = []
         self.assignments: list[Row] = []
-        #: For each automaton and mode, the node of each state's derivative.
-        self.derivatives: list[list[dict[int, int]]] = []
+        self.derivatives: list[Flows] = []
         self.transitions: list[tuple[Component, int, Transition]] = []
         self.assigned: list[tuple[int, str]] = []
         self.listeners: dict[str, list[int]] = {}
@@ -49,7 +49,7 @@ class ModelRows:
             "loud": -1,
             "active": -1,
         }
-        self.derivatives.append([self._mode(part, mode) for mode in part.modes])
+        self.derivatives.append((row["register"], [self._mode(part, mode) for mode in part.modes]))
         shared: dict[str | None, int] = {}
         for index, jump in enumerate(part.transitions):
             self._jump(part, jump, self._channel(jump, shared))
@@ -109,6 +109,8 @@ class ModelRows:
             "target": modes.get((part.name, jump.target or ""), -1),
         }
         row["guard"], row["written"] = self._guards(part, jump, channel)
+        if channel >= 0 and low.nodes[row["guard"]].kind == Kind.FROZEN and not jump.edge:
+            row |= self._quick(part, jump)
         tested = [row["guard"], self.channels[channel]["node"]] if jump.edge else [row["guard"]]
         row["has_equality"] = any(low.nodes[k].op == Op.ARRIVED for k in low.below(tested, lambda node: node.lazy))
         row["first_atom"], row["last_atom"] = low.listed(low.atoms_below(tested))
@@ -143,6 +145,18 @@ class ModelRows:
                 guard = low.node(Op.AND, guard, low.node(Op.OR, *readings))
         self.guards += [guard, max(written, guard) if written < 0 else written]
         return guard, self.guards[-1]
+
+    def _quick(self, part: Component, jump: Transition) -> Row:
+        """A filter in plain arithmetic, which settles it unless one of its comparisons is nearly an equality."""
+        low = self.low
+        root = low.lower(all_of([jump.when, self._landing(part, jump)]), Reading.PLAIN, owner=part.name)
+        flowing = {k: low.nodes[k] for k in low.below([root], lambda node: True) if low.nodes[k].kind == Kind.FLOWING}
+        jumps = (Op.SIGN, Op.FLOOR, Op.CEIL, Op.MOD, Op.ATAN2, Op.OPAQUE)
+        if any(node.op in jumps or (node.op == Op.LOOKUP and node.args != (0,)) for node in flowing.values()):
+            return {}
+        first, last = low.plain_tape([root])
+        end = low.listed(k for k, node in flowing.items() if Op.LT <= node.op <= Op.NE)[1]
+        return {"quick": root, "first_quick": first, "last_quick": last, "last_comparison": end}
 
     def _landing(self, part: Component, jump: Transition) -> Expr:
         """The invariant of the mode in which `jump` ends, in terms of the values before it."""

@@ -27,6 +27,7 @@ class SciPySteps:
         self.poly = arena["poly"].reshape(-1, TERMS)
         self.solver: Any = None
         self.next_check = _STEPS_BETWEEN_CHECKS
+        self.longest = np.inf
 
     def step(self) -> None:
         """Take one step towards `core.t1`."""
@@ -51,14 +52,33 @@ class SciPySteps:
         if core.fresh or solver is None or solver.t != core.t or solver.t_bound != horizon:
             options = {"rtol": max(_MARGIN * core.rtol, 2.3e-14), "atol": _MARGIN * core.atol + 1e-300}
             options["first_step"] = min(max(core.next_h, 100 * np.spacing(core.t)), horizon - core.t)
-            options["max_step"] = np.inf if core.flow else 5 * core.spacing
+            options["max_step"] = min(
+                self.longest if core.implicit else np.inf, np.inf if core.flow else 5 * core.spacing
+            )
             method, extra = (Radau, {"jac": self._jacobian}) if core.implicit else (DOP853, {})
             self.solver = solver = method(self._derivative, core.t, self.x.copy(), horizon, **options, **extra)
         try:
             solver.step()
         except ValueError:  # Radau's linear algebra refuses what is not a number
             return False
-        return bool(solver.status != "failed" and np.isfinite(solver.y).all())
+        if solver.status == "failed" or not np.isfinite(solver.y).all():
+            return False
+        if core.implicit:
+            length, error = solver.t - solver.t_old, self._error_between_nodes()
+            self.longest = solver.max_step = length * min(0.8 * (error + 1e-12) ** -0.25, 10)
+            if error > 1 and length > 1e3 * np.spacing(solver.t):
+                core.fresh = 1
+                return self._attempt(horizon)
+        return True
+
+    def _error_between_nodes(self) -> float:
+        """Radau meets a stiff flow at its nodes however long the step, but events are located between them."""
+        core, solver, s = self.core, self.solver, 0.4
+        dense, length = solver.dense_output(), solver.t - solver.t_old
+        state, slope = dense(solver.t_old + s * length), dense.Q @ [1, 2 * s, 3 * s * s] / length
+        defect = self._derivative(solver.t_old + s * length, state) - slope
+        error = np.linalg.solve(np.eye(core.n) * 3.6 / length - solver.J, defect)
+        return float(np.nan_to_num(np.abs(error) / (core.atol + core.rtol * np.abs(state) + 1e-300)).max())
 
     def _hand_over(self) -> None:
         core, solver = self.core, self.solver

@@ -149,7 +149,7 @@ def _finish_step(core: Core, horizon: float, found: int) -> int:
     _move(core)
     if found >= 0:
         _arrive(core, core.watches[found])
-        core.next_h = min(core.next_h, core.h * (2.0 if core.cut > 1e-3 else 1.0))
+        core.next_h = min(core.next_h, core.h * (1.0 if core.cut < 0.5 else 2.0))
     if end == core.wake:
         core.t_low, core.crossed = core.wake_low, core.wake_source if found < 0 else core.crossed
     if end == core.next_tick:

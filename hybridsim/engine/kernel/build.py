@@ -25,6 +25,7 @@ def translate(unit: Unit) -> str:
     flags = {"contract"} if unit.fuse else False
     function = numba.cfunc(unit.signature, error_model="numpy", _nrt=False, fastmath=flags)(unit.function)
     text = function.inspect_llvm().replace(function.native_name, unit.symbol).replace(" noinline", " nounwind")
+    text = text.replace(function.native_name.removeprefix("cfunc."), f"{unit.symbol}.body")
     text = re.sub(rf"^declare \S+ @{unit.symbol}\(.*$", "", text, flags=re.MULTILINE)  # it may call itself
     return _RUNTIME.sub(r"define internal \1 \2 { unreachable }", text)
 
@@ -33,7 +34,7 @@ def object_file() -> bytes:
     gc.disable()
     for unit in UNITS:
         llvm.add_symbol(unit.symbol, 1)  # Numba loads what it compiles, so each symbol needs an address; none is called
-    inlined = {unit.symbol for unit in UNITS if unit.inline}
+    inlined = {unit.symbol for unit in UNITS if unit.inline} | {f"{unit.symbol}.body" for unit in UNITS}
     return compile_program([translate(unit) for unit in UNITS], ENTRY, inlined)
 
 

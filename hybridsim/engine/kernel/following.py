@@ -26,11 +26,13 @@ _ACCURACY = 1e-11
 
 @native
 def _load(core: Core, index: int) -> bool:
-    """Make a row the present step, and say whether it takes any time."""
+    """Make a row the present step, and say whether it takes any time. `fresh` is set if a branch may change in it."""
     row, n, terms = shifted(core.rows, index * row_width(core)), core.n, core.terms
+    core.fresh |= core.n_watches > 0 or core.wake <= row[1] + TIME_GRAIN * row[1]
     for k in range(core.first_leaf, core.last_leaf):
         register = core.lists[k]
         if register > n:
+            core.fresh |= core.reg[register] != row[1 + n * (terms - 1) + register]
             core.reg[register] = row[1 + n * (terms - 1) + register]
             continue
         p, given = shifted(core.poly, TERMS * (register - 1)), shifted(row, 2 + terms * (register - 1))
@@ -67,12 +69,13 @@ def _freeze(core: Core, s: float, t: float) -> float:
             atom.side = side
         if not changed:
             break
+    core.fresh = s > 0 or core.wake <= core.t1 + TIME_GRAIN * core.t1
     return value
 
 
 @inlined
 def _as_written(core: Core, s: float, t: float) -> float:
-    core.s, core.t = s, t
+    core.s, core.t, core.fresh = s, t, 1
     core.epoch += 1
     return resolve(core, core.root_written)
 
@@ -121,6 +124,8 @@ def follow_truth(core: Core) -> int:
         phase = min(core.row, 1)
         if not _load(core, core.row):
             _truth_from(core, core.t0, phase, _as_written(core, 0.0, core.t0))
+            continue
+        if not core.fresh:
             continue
         s, t = 0.0, core.t0
         while s < 1 and not core.outcome:
@@ -208,10 +213,10 @@ def follow_signal(core: Core) -> int:
         elif 0 < root <= core.n:
             p = shifted(core.poly, TERMS * (root - 1))
             _pieces(core, p, core.t0, core.t1, rounding(core, p, 1.0) + core.blur[root - 1])
-        else:
+        elif core.fresh or core.nodes[root].kind == Kind.FLOWING:
             s, t = 0.0, core.t0
             while s < 1 and not core.outcome:
-                value = _freeze(core, s, t)
+                value = _freeze(core, s, t) if core.fresh or s > 0 else 0.0
                 end, end_t = _next_break(core, s)
                 if core.nodes[root].kind == Kind.FLOWING:
                     _approximate(core, s, end, t, end_t)

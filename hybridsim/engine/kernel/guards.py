@@ -10,6 +10,7 @@ from .atoms import begin_pass, resolve, set_wake
 from .clocks import add_exactly
 from .flows import derivative_now, frame_registers, mode_of, resolve_flows
 from .heading import heading, prepare_headings
+from .plain import compute
 from .native import copy, inlined, native
 
 #: What a pass over the guards finds. Otherwise it gives a fault's outcome, negated.
@@ -20,6 +21,22 @@ IDLE, FIRES, STUCK = range(3)
 def fault(core: Core, outcome: int, culprit: int) -> int:
     core.culprit = culprit
     return -outcome
+
+
+@native
+def _quickly(core: Core, jump: Jump) -> float:
+    """A filter's value in plain arithmetic, or NaN if two sides of a comparison are close enough for rounding to count."""
+    reg, close = core.reg, 0.0
+    for index in range(jump.first_quick, jump.last_quick):
+        node = core.nodes[core.lists[index]]
+        reg[core.lists[index]] = compute(core, node)
+        close = max(close, 1e-9 * abs(reg[node.a]), 1e4 * core.blur[node.a - 1] if 0 < node.a <= core.n else 0.0)
+        close = max(close, 1e-9 * abs(reg[node.b]), 1e4 * core.blur[node.b - 1] if 0 < node.b <= core.n else 0.0)
+    for index in range(jump.last_quick, jump.last_comparison):
+        node = core.nodes[core.lists[index]]
+        if not abs(reg[node.a] - reg[node.b]) > close:
+            return math.nan
+    return reg[jump.quick]
 
 
 @inlined
@@ -41,7 +58,8 @@ def _enabled(core: Core, machine: Machine, index: int, jump: Jump, written: bool
             return 0.0
         if core.t == deadline and dwell > 0 and resolve(core, jump.written) > 0:
             return 1.0
-    return resolve(core, jump.written if written else jump.guard)
+    quick = _quickly(core, jump) if jump.quick else math.nan
+    return resolve(core, jump.written if written else jump.guard) if math.isnan(quick) else quick
 
 
 @inlined

@@ -36,7 +36,7 @@ def _look_ahead(core: Core, index: int) -> int:
             length, rejected = 0.25 * core.h, True
             continue
         side, core.look_h = departure(core, index, 0.0), core.h
-        if side or rejected or error > 1e-3 or length >= reach:
+        if side or rejected or error > 1e-6 or length >= reach:
             break
         length = 10 * core.h
     core.poly, core.spare_poly = core.spare_poly, core.poly
@@ -61,7 +61,7 @@ def heading(core: Core, index: int) -> int:
     rate, error = numbers[RATE], numbers[RATE_ERROR]
     atom.drift = error if error < math.inf else 0.0
     if math.isinf(rate) or abs(rate) > 2 * error:
-        atom.soft = index == core.crossed and core.unresolved
+        atom.soft = index == core.crossed and core.unresolved != 0 and core.suspicion > 3
         return sign(rate)
     atom.soft = 1
     return _look_ahead(core, index)

@@ -12,7 +12,7 @@ from ..codes import TERMS
 from ..layout import Core, Floats
 from .explicit import allowed_error
 from .flows import derivative
-from .native import copy, native, shifted
+from .native import native, shifted
 from .polynomials import horner, slope_at
 
 _NODES = np.sort((Legendre.basis(STAGES, [0, 1]) - Legendre.basis(STAGES - 1, [0, 1])).roots().real)
@@ -138,7 +138,7 @@ def _defect(core: Core, s: float, v: Floats) -> float:
 
 @native
 def implicit_attempt(core: Core, previous: float) -> float:
-    """Try the step from `t0` to `t1`, with the Jacobian in `matrices`, and give its error, of which 1 is allowed.
+    """Try the step from `t0` to `t1`, with the Jacobian in `matrices`, and give its squared error, of which 1 is allowed.
 
     If `poly` still holds the step before, `previous` is that step's length, else 0.
     """
@@ -156,7 +156,7 @@ def implicit_attempt(core: Core, previous: float) -> float:
         if size <= 1e-3 or (iteration > 0 and rate < 1 and rate / (1 - rate) * size <= 0.01):
             break
         if not rate < 1 or iteration == 11:
-            return 100.0 if size < math.inf else math.inf
+            return 1e4 if size < math.inf else math.inf
         before = size
     for i in range(n):
         p, change = shifted(core.poly, TERMS * i), z[(STAGES - 1) * n + i]
@@ -170,6 +170,5 @@ def implicit_attempt(core: Core, previous: float) -> float:
         p[1] += change
     # A stiff flow is met well at the nodes however long the step, so the polynomial is tested between them too.
     error = max(_defect(core, 0.0, z), _defect(core, _BETWEEN, z))
-    derivative(core, core.t1, core.x1, core.vector)
-    copy(core.vector, core.f1, n)
-    return error
+    derivative(core, core.t1, core.x1, core.f1)
+    return error * error

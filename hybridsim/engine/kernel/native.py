@@ -121,6 +121,12 @@ def _call(typer: Any, address: Any, args: Any) -> Any:
     return types.void(types.int64, args), generate
 
 
+@intrinsic
+def _bits_of(typer: Any, value: Any) -> Any:
+    return types.int64(types.float64), lambda context, builder, signature, args: builder.bitcast(args[0], _WORD)
+
+
+bits_of = cast(Callable[[float], int], _bits_of)
 #: `shifted(pointer, k)` points k elements further on. `call(address, arguments)` calls a C function.
 shifted = cast(Callable[[Any, int], Any], _shifted)
 call = cast(Callable[[int, tuple[Any, ...]], None], _call)

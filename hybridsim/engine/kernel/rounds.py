@@ -122,8 +122,8 @@ def _diagnose(core: Core) -> int:
             return Outcome.CYCLE.value
         if jump.count == 6:
             core.suspect, core.suspect_since = atom, core.t
-            core.at_zeno = remaining(core, core.rhythms[atom], 0.0) < math.inf and core.rhythms[atom].last == core.t
-            offer_zeno(core)
+            shrinking = core.crossed >= 0 and remaining(core, core.rhythms[core.crossed], 0.0) < math.inf
+            core.at_zeno = offer_zeno(core) or shrinking
     if core.quiet_rounds > 100 + 10 * core.n_jumps or core.round > 10_000 + 2_000_000 // (10 + core.n_jumps):
         return Outcome.LIVELOCK.value
     return Outcome.OK.value

@@ -9,7 +9,7 @@ from ..layout import Core
 from .explicit import allowed_error, explicit_attempt
 from .flows import jacobian, mode_of
 from .implicit import implicit_attempt
-from .native import EPS, copy, inlined, native, shifted
+from .native import EPS, bits_of, copy, fused, inlined, native, shifted
 from .points import ERROR, measure
 from .polynomials import spread
 from .taylor import REMAINDER, enclose
@@ -93,14 +93,26 @@ def _vote(core: Core) -> None:
         core.implicit, core.method_votes = 1 - core.implicit, 0
 
 
+@fused
+def _log2(x: float) -> float:
+    """Within 0.05, from the bits of `x`. Choosing a step is on the critical path, and needs no more."""
+    return bits_of(x) * 2.0**-52 - 1022.957
+
+
+@fused
+def _exp2(x: float) -> float:
+    """Within 1 % from −3 to 3."""
+    y = x * (math.log(2) / 8)
+    return (1 + y + 0.5 * y * y) ** 8
+
+
+@fused
+def _doublings(core: Core, error: float) -> float:
+    """How often a step with this squared error could be doubled."""
+    return -0.2 - _log2(error) * (0.5 / (RADAU_STAGES + 1) if core.implicit else 0.5 / 8)
+
+
 @inlined
-def _growth(core: Core, error: float) -> float:
-    if core.implicit:
-        return 0.9 * math.pow(error + 1e-30, -1 / (RADAU_STAGES + 1))
-    return 0.85 / math.sqrt(math.sqrt(math.sqrt(error + 1e-30)))
-
-
-@native
 def take_step(core: Core, horizon: float) -> int:
     """Take one accepted step, to `horizon` at most. The outcome is STEP_COLLAPSE if none is short enough."""
     previous, rejected, other_tried = 0.0 if core.fresh else core.h, False, False
@@ -115,19 +127,18 @@ def take_step(core: Core, horizon: float) -> int:
         if error == math.inf and core.switching_flows and not core.careful:
             core.careful = 1
             continue
-        length, previous, rejected = core.h * max(0.2, _growth(core, error)), 0.0, True
+        length, previous, rejected = core.h * _exp2(max(_doublings(core, error), -2.3)), 0.0, True
         if length < shortest_step(core):
             if other_tried or core.implicit or core.n > MAX_IMPLICIT:
                 return Outcome.STEP_COLLAPSE.value
             core.implicit, other_tried, length = 1, True, max(1e-3 * (horizon - core.t), length)
             jacobian(core, core.t, core.x, core.matrices)
-    growth = min(_growth(core, error), 1.0 if rejected else 4.0 if core.implicit else 8.0)
-    if core.t1 == horizon and not rejected:
-        core.next_h = max(core.h * growth, length if growth >= 1 else 0.0)
-    else:
-        # Where the error has been rising, expect it to go on: a rejected step costs more than a short one.
-        trend = (core.h / core.last_h) * (growth / core.last_growth) if not core.fresh else 1.0
-        core.next_h = core.h * growth * (max(trend, 0.5) if trend < 1 and 0 < growth < 4 else 1.0)
+    growth = min(_doublings(core, error), 3.0)
+    # Where the error has been rising, expect it to go on: a rejected step costs more than a short one.
+    trend = 0.0 if core.fresh or growth > 2 else _log2(core.h / core.last_h) + growth - core.last_growth
+    core.next_h = core.h * _exp2(min(growth + max(min(trend, 0.0), -1.0), 0.0 if rejected else 3.0 - core.implicit))
+    if core.t1 == horizon and growth >= 0 and not rejected:
+        core.next_h = max(core.next_h, length)
     core.last_h, core.last_growth = core.h, growth
     core.implicit_steps += core.implicit
     if core.implicit or core.method_votes or core.stiffness > 12:

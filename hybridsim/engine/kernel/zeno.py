@@ -23,23 +23,28 @@ _BLURRED = 1000.0
 @inlined
 def remaining(core: Core, rhythm: Rhythm, gap: float) -> float:
     """The time to the limit, exact for gaps that shrink geometrically; infinite if they show no limit close by."""
-    if rhythm.shrinks < 2 or not 4 * gap <= rhythm.older_gap:
+    still_shrinking = core.t - rhythm.newer <= 2 * (rhythm.newer - rhythm.older) and 4 * gap <= rhythm.older_gap
+    if not (rhythm.shrinks and still_shrinking):
         return math.inf
     rest = gap * (core.t - rhythm.older) / (rhythm.older_gap - gap)
     return rest if max(rest, gap) <= 1e-3 * core.t else math.inf
 
 
 @native
-def offer_zeno(core: Core) -> None:
-    """Offer the Zeno point to the automata that fired on the way to it; to all, if it lies in the flows alone."""
-    involved = False
+def offer_zeno(core: Core) -> bool:
+    """Offer the Zeno point to the automata that fired on the way to it; to all, if it lies in the flows alone.
+
+    The result is whether any of them has a transition for it.
+    """
+    involved = taken = False
     for m in range(core.n_machines):
         involved |= core.machines[m].active >= core.suspect_since
     for m in range(core.n_machines):
         machine = core.machines[m]
         for k in range(machine.first_channel, machine.last_channel):
             if core.channels[k].kind == Offer.ZENO and (machine.active >= core.suspect_since or not involved):
-                core.channels[k].offered = 1
+                core.channels[k].offered, taken = 1, True
+    return taken
 
 
 @native
