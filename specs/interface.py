@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from hybridsim.automata.expr import Expr
+from hybridsim.automata.model import Model
+from hybridsim.automata.settings import Settings
 
 Floats: TypeAlias = NDArray[np.float64]
 
@@ -15,7 +20,24 @@ EPSILON = float(np.finfo(float).eps)
 class Trace(Protocol):
     """A finished run, or a record of a plant."""
 
-    def __getattr__(self, name: str) -> Any: ...
+    model: Model
+    settings: Settings
+    status: str
+    message: str
+    slides: list[Any]
+    actions: list[Any]
+
+    @property
+    def t(self) -> float: ...
+    @property
+    def params(self) -> Mapping[str, Any]: ...
+    @property
+    def faulted(self) -> bool: ...
+    @property
+    def events(self) -> Any: ...
+    def at(self, time: Any, signal: Expr, *, side: Any = ...) -> Any: ...
+    def signal(self, signal: Expr) -> Any: ...
+    def truth(self, condition: Expr) -> Any: ...
 
 
 def resolution(end: float) -> float:

@@ -11,16 +11,20 @@ import math
 
 import numpy as np
 
+from hybridsim.automata.expr import Expr
+
 from .amounts import INF, margin
+from .interface import EPSILON
 from .logic import Judgement, Leaf, leaves
 from .measuring import Meter
 from .pieces import Contours
-from .spans import Spans
-from .structure import HUGE, Fixed, Junction, Node, State, Until
+from .spans import Spans, Window
+from .structure import HUGE, Facts, Fixed, Junction, Node, State, Until
 
 #: The tolerance is this share of the result, plus that of the greatest margin, which is capped in case of a blow-up.
-_RELATIVE, _ABSOLUTE, _CAP = 1e-10, 1e-13, 1e4
+_RELATIVE, _ABSOLUTE, _CAP = 1e-10, 1e-12, 1e3
 _ROUGH = 1e-8
+_MOST_SPLITS = 4
 _INFINITE = HUGE / 10
 
 
@@ -44,10 +48,27 @@ def _best(meter: Meter, node: Until, q: State, *, hopeful: bool) -> float | None
     window = meter.window(node.window)
     if q.margin is None or window is None or window.start > meter.end or (hopeful and window.reach > meter.end):
         return None
-    value, noise = meter.signal(q.margin).during(window.start, window.end).highest()
+    value, noise = _peak(meter, q.margin, window, 1, _MOST_SPLITS)
     if math.isnan(value):
         return None
     return math.copysign(INF, value) if abs(value) > _INFINITE else 0.0 if abs(value) <= noise else value
+
+
+def _peak(meter: Meter, expr: Expr, window: Window, sign: int, splits: int) -> tuple[float, float]:
+    """The greatest value of `sign`·`expr`, and its rounding error. Limits on one signal share the work on it."""
+    if expr.op == "neg" and splits:
+        return _peak(meter, expr.args[0], window, -sign, splits - 1)
+    if expr.op == ("max" if sign > 0 else "min") and splits:
+        peaks = [_peak(meter, arg, window, sign, splits - 1) for arg in expr.args]
+        return max(peaks, key=lambda peak: (math.isnan(peak[0]), peak[0]))
+    if expr.op == "sub" and splits:
+        for limit, signal, side in ((*expr.args, -sign), (*expr.args[::-1], sign)):
+            if meter.structures.facts(limit) == Facts():
+                (value, noise), level = _peak(meter, signal, window, side, 0), meter.amount(limit).value
+                return value - side * level, noise + 4 * EPSILON * abs(level)
+    pieces = meter.signal(expr).during(window.start, window.end)
+    value, noise = pieces.highest() if sign > 0 else pieces.lowest()
+    return sign * value, noise
 
 
 class _LevelSearch:

@@ -129,7 +129,7 @@ class Timeline:
             self._times = np.concatenate((self._times, times))
         return np.maximum(times + BEYOND * (moments.imag == BEYOND.imag), BEFORE)
 
-    def _snapped(self, times: Floats) -> Floats:
+    def _snapped(self, times: NDArray[np.floating]) -> Floats:
         self._times.sort(kind="stable")
         slack = resolution(self.end)
         near = self._times.take(self._times.searchsorted(times - slack), mode="clip")

@@ -25,7 +25,7 @@ _MOST_VALUES = 24
 
 @dataclass(frozen=True)
 class Violation:
-    """The first violation: its time `t`, and the `values` there of the variables, modes and measures in the spec.
+    """The first violation: its time `t`, and the `values` there of the spec's variables and modes, and its measures.
 
     Under `always` it is the first time at which the inner formula fails, and `intervals` lists the first thousand
     stretches where it does. Otherwise it is the time by which the failure was certain.
@@ -121,5 +121,7 @@ def _values(meter: Meter, spec: Expr, moment: complex) -> dict[str, Any]:
             tests = ((mode, Expr("mode", (), (name, mode))) for mode in model.automata[name].modes)
             values[name] = next((mode for mode, test in tests if trace.at(moment.real, test, side=side)), math.nan)
         elif node.op == "measure" and node.value != "sampled":
-            values[show(node, model.scope)] = meter.amount(meter.structures.written_out(node, "metric")).value
+            values[f"{show(node, model.scope)} over the run"] = meter.amount(
+                meter.structures.written_out(node, "metric")
+            ).value
     return values

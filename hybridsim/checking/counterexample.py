@@ -150,6 +150,6 @@ def _read(path: Path) -> dict[str, Any]:
     if data.get("format") != _FORMAT:
         raise ModelError(f"it has format {data.get('format')!r:.20}, but this hybridsim reads {_FORMAT}; upgrade it")
     for key, kind in _FIELDS.items():
-        if key not in data or not isinstance(data[key], kind):  # type: ignore[arg-type]
+        if key not in data or not isinstance(data[key], kind):
             raise ModelError("this entry is missing or damaged; make the file again with `hybridsim check`", key)
     return data

@@ -196,7 +196,12 @@ def _approach(value: float, goal: float, bounds: tuple[float, float], accepts: C
         middle = next(_round_numbers(middle, middle - reach, middle + reach), middle)
         near, far = (near, middle) if accepts(middle) else (middle, far)
     beyond = min(max(far + math.copysign(nearness(), far - goal), bounds[0]), bounds[1])
-    any(accepts(new) for new in _round_numbers(far, min(near, beyond), max(near, beyond)))
+    far = next((new for new in _round_numbers(far, min(near, beyond), max(near, beyond)) if accepts(new)), far)
+    # On the boundary itself the solver's error decides, and a replay with other tolerances might pass.
+    if accepts(far - (beyond - far) / 1000):
+        accepts(far)
+    else:
+        any(accepts(new) for new in _round_numbers(far / 2 + beyond / 2, min(far, beyond), max(far, beyond)))
 
 
 def _round_numbers(value: float, low: float, high: float) -> Iterator[float]:

@@ -13,6 +13,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 from hybridsim.automata import Expr, Model, ModelError
 from hybridsim.automata.arrays import elements
 from hybridsim.automata.errors import located, unknown
+from hybridsim.automata.expr import TRUE
 from hybridsim.automata.parts import Range
 from hybridsim.checking.scenario import Scenario
 from hybridsim.live import Simulation
@@ -82,7 +83,7 @@ class _Machine(RuleBasedStateMachine):
         meter = Meter(trace, end=None if self.sim.over else trace.t)
         broken = [name for name, spec in self.specs.items() if logic.holds(meter, meter.structures.node(spec)) is False]
         if broken or trace.faulted:
-            require(trace, *([name if name in trace.model.specs else self.specs[name] for name in broken] or [True]))
+            require(trace, *([name if name in trace.model.specs else self.specs[name] for name in broken] or [TRUE]))
         self._healthy = True
 
     def teardown(self) -> None:

@@ -68,7 +68,7 @@ def test_an_initial_state_is_varied_unless_it_is_pinned():
     x = a.state("x", 1, range=(0, 4))
     a.flow({x: 1})
     model = hs.Model(a, specs={"low": specs.always(x < 5)}, until=2)
-    assert hs.falsify(model).specs["low"].params == {"a.x": 3}
+    assert 3 < hs.falsify(model).specs["low"].params["a.x"] < 3.005
     findings = hs.falsify(model, params={"x": 2})
     assert (findings.runs, findings.counterexamples) == (1, [])
     assert "give parameters or initial states a range" in str(findings)
