@@ -141,6 +141,7 @@ class _Reader:
         self.scope = scope
         self.functions = {**_FUNCTIONS, **extra}
         self.words: dict[str, str] = {}
+        self.elements = 0
 
     def tree(self) -> ast.expr:
         # Names are disguised, so that `lambda` is an ordinary one and Python does not normalise µ or ℓ.
@@ -178,6 +179,9 @@ class _Reader:
             raise self.refuse(f"{result.table} is a table, so it needs an argument, as in {result.table}(t)")
         if isinstance(result, str) or (isinstance(result, Expr) and result.op == "label"):
             raise self.refuse(f'{result!r} is not a value; to test a mode write automaton == "mode"')
+        self.elements += np.size(result) if is_array(result) else 0
+        if self.elements > 10 * MAX_ELEMENTS:
+            raise self.refuse(f"the arrays in one expression may have {10 * MAX_ELEMENTS} elements in all")
         return result
 
     def read(self, node: ast.expr) -> Any:
@@ -289,12 +293,12 @@ class _Reader:
 
     def call(self, node: ast.Call) -> Any:
         name = self.word(node.func.id) if isinstance(node.func, ast.Name) else ""
-        target: Any = None if name else self.read(node.func)
-        if name and (name not in self.functions or len(self.scope.candidates(name)) == 1):
-            target = self.scope.find(name)
         match node.args:
             case [ast.Constant(value=str(text))] if name in ("var", "automaton"):
                 return self.quoted(name, text)
+        target: Any = None if name else self.read(node.func)
+        if name and (name not in self.functions or len(self.scope.candidates(name)) == 1):
+            target = self.scope.find(name)
         if not isinstance(target, Lookup):
             if name not in self.functions:
                 raise unknown("function", name or self.text[:60], self.functions)

@@ -13,7 +13,7 @@ from hybridsim.automata.errors import ModelError, located, unknown
 from hybridsim.automata.parts import Component
 from hybridsim.automata.scope import Scope
 
-from . import entries
+from . import entries, limits
 from .entries import Entry
 from .names import expression
 from .quantities import constant
@@ -70,6 +70,8 @@ def _argument(value: Any, parameter: inspect.Parameter, shared: Scope) -> Any:
     if isinstance(value, list):
         return [_argument(item, parameter, shared) for item in value]
     words = str(parameter.annotation)
+    if words.startswith("int") and isinstance(value, int | float) and value > limits.COUNT:
+        raise ModelError(f"a count or an order may be {limits.COUNT} at most, which is the limit; got {value}")
     if not isinstance(value, str) or isinstance(parameter.default, str) or "str" in words or "Literal" in words:
         return value
     if shared.candidates(value):

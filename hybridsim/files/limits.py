@@ -9,9 +9,12 @@ AUTOMATA = 20_000
 #: Parameters and variables, counting each element of an array.
 VARIABLES = 200_000
 TRANSITIONS = 200_000
+#: An argument of a library part that says how many of something to make.
+COUNT = 1000
 #: Of a SpaceEx network: the modes of components that run as one automaton, and the jumps of the whole.
 MODES = 10_000
 JUMPS = 20_000
+RIVALS = 200_000
 #: Of lists, tables, XML elements and SpaceEx networks.
 NESTING = 50
 TABLE_BYTES = 2**30

@@ -76,7 +76,9 @@ def read_record(
         with located("held"):
             constant = {record.resolve(name) for name in _texts(held)}
         constant.update(name for name in signals.numbers if model and _is_piecewise_constant(model, name))
-        return samples.trace(samples.model(model, **labels, **asked), constant)
+        trace = samples.trace(samples.model(model, **labels, **asked), constant)
+    trace.warnings += samples.other_units(model) if model else []
+    return trace
 
 
 def _texts(given: Iterable[str]) -> list[str]:

@@ -18,6 +18,7 @@ from .sheets import Sheet
 from .signals import OWNER, Signals
 from .spelling import RecordModel
 from .times import Timeline
+from .words import key
 
 _TREATED = {"hold": "filled with the value before", "interpolate": "filled in", "drop": "left out with their rows"}
 
@@ -68,6 +69,16 @@ class Samples:
                 declare(local, param.value, unit=param.unit)
         shared = [param for name, param in params.items() if "." not in name]
         return RecordModel(*parts.values(), params=shared, **options)
+
+    def other_units(self, original: Model) -> list[Notice]:
+        """A warning for each column whose unit is not that of the variable for which it stands."""
+        notices = []
+        for name, column in self.signals.numbers.items():
+            unit = original.variables[name].unit
+            if unit and column.unit and key(unit).removeprefix("deg") != key(column.unit).removeprefix("deg"):
+                text = f"{column} is in {column.unit}, but {name} is in {unit}; the values were not converted"
+                notices.append(Notice(0.0, "unit", text))
+        return notices
 
     def trace(self, model: Model, held: Collection[str]) -> Trace:
         """A trace starts at t = 0, which is the first row unless `time_zero` names a later time."""

@@ -125,7 +125,9 @@ def _sheet(grid: Grid, options: Options) -> Sheet:
     if header is None:
         # From the first value on, so that a row with a gap is reported and not taken for a title.
         first = next(k for k, row in enumerate(head) if any(map(is_value, row)))
-        headings = [f"column_{k + 1}" if cell else "" for k, cell in enumerate(next(filter(_is_data, head)))]
+        headings = [
+            f"column_{k + 1}" if cell else "" for k, cell in enumerate(next(row for row in head if _is_data(row)))
+        ]
         units = [""] * len(headings)
     else:
         headings, units, first = head[header], *_units(head, header)

@@ -52,6 +52,8 @@ class _AnyCase(RespellingScope):
                 return _quoted(self.mode(tested[0], match["quoted"][1:-1])) if tested else match[0]
             if not match["name"] or match["called"]:
                 return match[0]
+            if match[0].lower() == "time" and not self.candidates(match[0]):
+                return "time()"
             first, dot, member = match["name"].partition(".")
             automaton = self.automaton(first, is_owner=bool(dot))
             subjects.extend([automaton] if automaton and not dot else [])

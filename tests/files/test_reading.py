@@ -168,6 +168,7 @@ def test_a_document_reads_no_file():
         ('[automata.a]\nuse = "plants.batch.reacter"', [":2:", "'plants.batch.reactor'"]),
         ('[automata.a]\nuse = "plants.batch.reactor"\nwith = { mj0 = 1 }', [":3:", "'mj'"]),
         ('[automata.a]\nuse = "plants.batch.reactor"\nwith = { media = 1 }', [":3:", "automata.a.with"]),
+        ('[automata.a]\nuse = "controllers.medium.selector"\nwith = { on = "e", media = 100000 }', [":3:", "limit"]),
         ("[automata.a]\nflow = { x = -k*x }", [":2:", "need quotes"]),
         ("[automata.a]\nstate = { x = 1979-05-27 07:32:00 }", [":2:", "expected a number"]),
         ("", ["at least one automaton"]),
@@ -192,6 +193,11 @@ def test_an_error_gives_the_file_the_line_and_the_remedy(refusal, text, words):
 )
 def test_what_is_beyond_a_limit_is_refused(refusal, text):
     assert any(word in refusal(text) for word in ["limit", "too many nested", "too deeply", "may have"])
+
+
+def test_the_work_of_one_expression_is_limited(refusal, monkeypatch):
+    monkeypatch.setattr("hybridsim.automata.parsing.MAX_ELEMENTS", 100)
+    assert "elements in all" in refusal('[automata.a.define]\ny = "' + " + ".join(["eye(10)"] * 20) + '"')
 
 
 def test_the_limits_on_bytes_and_automata(refusal, monkeypatch):

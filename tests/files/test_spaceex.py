@@ -2,7 +2,7 @@ import math
 from xml.sax.saxutils import escape
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from hybridsim import ModelError, falsify, load, save, simulate
@@ -172,6 +172,7 @@ def one_jump_at_a_time(network):
 
 
 @given(network=networks())
+@example(network=[[("a", "a", "", "y", "y")], [("a", "a", "go", "y", "z")], [("a", "a", "", "y", "y")]])
 def test_jumps_at_one_instant_end_as_if_taken_one_at_a_time(spaceex, network):
     parts = []
     for own, edges in zip("xyz", network, strict=True):

@@ -36,7 +36,7 @@ def test_a_signal_may_be_held_between_rows(file):
 def test_the_case_of_names_does_not_matter_but_t_stays_the_time(file):
     record = read_record(file(NIGHT.upper()))
     assert record.check(COLD).violation.t == pytest.approx(15)
-    assert record.measure("highest(t)") == 30
+    assert record.measure("highest(t)") == record.measure("highest(time)") == 30
     assert record.measure('switches(medium, "t_in1", "t_in2")') == 1
 
 
@@ -89,6 +89,14 @@ def test_a_models_interlocks_are_checked_on_a_record(file, reactor):
     verdict = read_record(file(NIGHT), model=reactor).specs["interlocks"]
     assert (verdict.holds, verdict.violation.t) == (False, pytest.approx(15 * 60))
     assert read_record(file(NIGHT.replace("32,0", "30,0")), model=reactor).specs["interlocks"].holds
+
+
+def test_a_unit_that_is_not_the_models_is_pointed_out(file, reactor):
+    assert read_record(file(NIGHT.replace("°C", "degC")), model=reactor).warnings == []
+    assert (
+        "is in °F, but reactor.T is in °C"
+        in read_record(file(NIGHT.replace("°C", "°F")), model=reactor).warnings[0].message
+    )
 
 
 def test_tags_and_codes_can_stand_for_a_models_names(file, reactor):

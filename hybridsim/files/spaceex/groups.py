@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import TypeVar
 
 from hybridsim.automata.expr import ZERO, Expr, var
 
 from .. import limits
 from .jumps import Conditions, Jump
 from .network import Instance, Network
+
+T = TypeVar("T")
 
 
 @dataclass(eq=False)
@@ -60,7 +63,7 @@ def find_groups(
     for instance in network.instances:
         nested[instance.path.partition(".")[0]].append(instance)
     together += [inner for inner in nested.values() if sum(bool(i.edges or i.locations[1:]) for i in inner) <= 1]
-    groups = [Group(_name(members, nested), members) for members in _connected(network.instances, together)]
+    groups = [Group(_name(members, nested), members) for members in connected(network.instances, together)]
     taken = {name for name, is_constant in network.variables.items() if is_constant}
     for group in groups:
         what = f"combinations of the locations of {group.name:.80}, whose components must run as one"
@@ -71,21 +74,22 @@ def find_groups(
     return groups
 
 
-def _connected(instances: list[Instance], together: list[list[Instance]]) -> list[list[Instance]]:
-    neighbours: dict[Instance, list[Instance]] = defaultdict(list)
+def connected(items: list[T], together: list[list[T]]) -> list[list[T]]:
+    """`items` in classes, such that each list in `together` lies in one."""
+    neighbours: dict[T, list[T]] = defaultdict(list)
     for first, *others in together:
         neighbours[first] += others
         for other in others:
             neighbours[other].append(first)
-    leaders: dict[Instance, Instance] = {}
-    members: dict[Instance, list[Instance]] = defaultdict(list)
-    for instance in instances:
-        waiting = [instance]
+    leaders: dict[T, T] = {}
+    members: dict[T, list[T]] = defaultdict(list)
+    for item in items:
+        waiting = [item]
         while waiting:
             if (reached := waiting.pop()) not in leaders:
-                leaders[reached] = instance
+                leaders[reached] = item
                 waiting += neighbours[reached]
-        members[leaders[instance]].append(instance)
+        members[leaders[item]].append(item)
     return list(members.values())
 
 

@@ -11,7 +11,7 @@ from hybridsim.automata.expr import ZERO, Expr, all_of
 from hybridsim.automata.parts import Frozen, Mode, Transition
 
 from .. import limits
-from .groups import Group
+from .groups import Group, connected
 from .jumps import Conditions, Jump
 from .network import Instance, Location
 
@@ -72,22 +72,28 @@ def _with_rivals(
 ) -> Iterator[tuple[Jump, list[Jump]]]:
     """Each jump with the earlier ones that it must wait for, since SpaceEx takes one jump at a time.
 
-    Those are the ones that use one of its automata or change what it reads. Between jumps of the very same
-    automata the order of the transitions already decides.
+    Jumps that cannot affect each other, even through others, may as well fire together. Between jumps of the very
+    same automata the order of the transitions already decides.
     """
-    touched: dict[object, dict[frozenset[Group], list[int]]] = defaultdict(lambda: defaultdict(list))
-    compared = 0
-    for position, jump in enumerate(jumps):
-        involved = frozenset(groups[instance] for instance in jump.edges)
+    involved = {jump: frozenset(groups[instance] for instance in jump.edges) for jump in jumps}
+    changers = {subject: jump for jump in jumps for subject in conditions.changes(jump)}
+    together: list[list[Group]] = []
+    for jump in jumps:
         read = conditions.subjects(jump.condition(), *jump.assignment.values())
-        lists = (ks for subject in (*involved, *read) for others, ks in touched[subject].items() if others != involved)
-        earlier = sorted(set().union(*lists))
-        limits.within(
-            compared := compared + len(earlier), 50 * limits.JUMPS, "pairs of jumps that depend on each other"
+        together.append(
+            [*involved[jump], *(g for subject in read & changers.keys() for g in involved[changers[subject]])]
         )
-        yield jump, [jumps[k] for k in earlier if _may_coincide(jump, jumps[k])]
-        for subject in (*involved, *conditions.changes(jump)):
-            touched[subject][involved].append(position)
+    earlier: dict[Group, dict[frozenset[Group], list[Jump]]] = {}
+    for related in connected(list(dict.fromkeys(groups.values())), together):
+        shared: dict[frozenset[Group], list[Jump]] = defaultdict(list)
+        earlier.update(dict.fromkeys(related, shared))
+    compared = 0
+    for jump in jumps:
+        by_automata = earlier[next(iter(involved[jump]))]
+        rivals = [rival for automata, some in by_automata.items() if automata != involved[jump] for rival in some]
+        limits.within(compared := compared + len(rivals), limits.RIVALS, "pairs of jumps that affect each other")
+        yield jump, [rival for rival in rivals if _may_coincide(jump, rival)]
+        by_automata[involved[jump]].append(jump)
 
 
 def _may_coincide(a: Jump, b: Jump) -> bool:
