@@ -28,13 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from hybridsim.linting import lint
 
-    model, status = common.configured_model(args), common.FINE
+    model, status = common.load_model(args), common.FINE
     if args.table:
         data, text = _table(model)
     elif args.product is not None:
-        data, text = _product(model, args.product, args.time_limit)
+        data, text = _product(model, args)
     else:
-        findings = lint(model, time_limit=args.time_limit)
+        findings = lint(model, params=common.values(args), time_limit=args.time_limit)
         data, text, status = findings.summary(), str(findings), common.FINE if findings.clean else common.SPEC_FAILS
     if args.json:
         common.print_json(data)
@@ -46,7 +46,8 @@ def run(args: argparse.Namespace) -> int:
 def _table(model: Model) -> tuple[Any, str]:
     from hybridsim.linting.table import rows
 
-    table, lines = rows(model), []
+    table = rows(model)
+    lines: list[str] = []
     for name in model.automata:
         lines += ["", name] if lines else [name]
         for mode in model.automata[name].modes:
@@ -65,11 +66,11 @@ def _table(model: Model) -> tuple[Any, str]:
 _EFFECTS = (("target", "→ "), ("reset", ""), ("emit", "emit "))
 
 
-def _product(model: Model, automata: list[str], time_limit: float) -> tuple[Any, str]:
+def _product(model: Model, args: argparse.Namespace) -> tuple[Any, str]:
     from hybridsim.automata.printing import show_trigger
     from hybridsim.linting import product_graph
 
-    graph = product_graph(model, automata=automata, time_limit=time_limit)
+    graph = product_graph(model, automata=args.product, params=common.values(args), time_limit=args.time_limit)
     names, size = graph.graph["automata"], 1
     for name in names:
         size *= len(model.automata[name].modes)

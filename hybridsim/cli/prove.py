@@ -31,11 +31,18 @@ def run(args: argparse.Namespace) -> int:
     from hybridsim.automata import ModelError
     from hybridsim.proving import prove
 
-    model = common.configured_model(args)
+    model, settings = common.load_model(args), common.settings(args)
     if args.out is not None and args.out.exists() and not args.out.is_dir():
         raise ModelError("--out needs a folder, and this is a file; choose another path", source=str(args.out))
     with common.Progress("proving, seconds so far", delay=3) as progress:
-        proofs = prove(model, args.spec, time_limit=args.time_limit, scripted=args.scripted, progress=progress)
+        proofs = prove(
+            model.replace(**settings) if settings else model,
+            args.spec,
+            params=common.values(args),
+            time_limit=args.time_limit,
+            scripted=args.scripted,
+            progress=progress,
+        )
     if args.json:
         common.print_json(proofs.summary())
     else:

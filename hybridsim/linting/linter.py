@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 from hybridsim.automata import Model
 from hybridsim.automata.errors import suggestion
 from hybridsim.automata.expr import TRUE
 from hybridsim.proving.budget import Budget, Undecided
-from hybridsim.proving.machine import Machine
+from hybridsim.proving.machine import Machine, checked_model
 from hybridsim.proving.motion import Motion
-from hybridsim.proving.prover import checked_model
 
 from .cycles import Cycles
 from .explorer import Explorer, modest_cone
@@ -22,13 +22,13 @@ from .naming import jump_key, jump_place
 from .reachability import Reachability
 
 
-def lint(model: Model, *, time_limit: float = 60.0) -> Findings:
-    """Look for flaws in the logic of `model`, for all parameters in range, without running it.
+def lint(model: Model, *, params: Mapping[Any, Any] | None = None, time_limit: float = 60.0) -> Findings:
+    """Look for flaws in the logic of `model`, without running it, for all parameters in range but those in `params`.
 
     The kinds are `unreachable` (a mode), `no-exit`, `dead-guard`, `overlap`, `zero-time-cycle`, `blocking`,
     `unsent-event` and `unused-waiver`. What cannot be checked in `time_limit` seconds is listed as undecided.
     """
-    linter = _Linter(checked_model(model), budget := Budget.of(time_limit))
+    linter = _Linter(model, checked_model(model).bind(params).given, budget := Budget.of(time_limit))
     budget.run(linter.run)
     undecided = [*linter.undecided, *(f"{name}: the time limit was reached" for name in list(linter.waiting))]
     findings = [replace(finding, waived=_reason(model, finding.key)) for finding in list(linter.found.values())]
@@ -61,14 +61,14 @@ def _unused_waivers(model: Model, keys: list[str]) -> Iterator[Finding]:
 class _Linter:
     """Its fields are complete at any moment, because the time limit may end it at any."""
 
-    def __init__(self, model: Model, budget: Budget) -> None:
-        self.model, self.budget = model, budget
+    def __init__(self, model: Model, params: Mapping[str, Any], budget: Budget) -> None:
+        self.model, self.params, self.budget = model, params, budget
         self.found: dict[str, Finding] = {}
         self.undecided: list[str] = []
         self.waiting = dict.fromkeys(model.automata)
 
     def run(self) -> None:
-        motion = Motion(Machine(self.model, scripted=True), self.budget)
+        motion = Motion(Machine(self.model, self.params, scripted=True), self.budget)
         self._make("events", _unsent_events, motion.machine)
         explorers: dict[tuple[str, ...], Explorer] = {}
         for name in self.model.automata:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import networkx as nx
 
@@ -11,9 +12,8 @@ from hybridsim.automata.errors import unknown
 from hybridsim.automata.expr import Expr
 from hybridsim.proving.budget import Budget, Undecided
 from hybridsim.proving.logic import conj, disj, in_mode, negate
-from hybridsim.proving.machine import BETWEEN, Machine
+from hybridsim.proving.machine import BETWEEN, Machine, checked_model
 from hybridsim.proving.motion import Motion
-from hybridsim.proving.prover import checked_model
 from hybridsim.proving.smt import Solver
 
 from .explorer import Explorer, modest_cone
@@ -22,12 +22,18 @@ MAX_EDGES = 5000
 Node = tuple[str, ...]
 
 
-def product_graph(model: Model, *, automata: Iterable[str] | None = None, time_limit: float = 60.0) -> nx.MultiDiGraph:
+def product_graph(
+    model: Model,
+    *,
+    automata: Iterable[str] | None = None,
+    params: Mapping[Any, Any] | None = None,
+    time_limit: float = 60.0,
+) -> nx.MultiDiGraph:
     """The reachable combinations of the modes of `automata`, by default all that have more than one mode.
 
     A node is a tuple of modes in the order of `graph.graph["automata"]`. It is `transient` if it exists only between
     two rounds of an instant. An edge is a round, and its key is the `(automaton, index)` of each transition that
-    switches in it. No run, for any parameters in range, leaves the graph; it may hold more than runs can reach.
+    switches in it. No run, with `params` set and the rest in range, leaves the graph, but it may hold more.
     """
     parts = checked_model(model).automata
     chosen = [automata] if isinstance(automata, str) else automata
@@ -36,7 +42,7 @@ def product_graph(model: Model, *, automata: Iterable[str] | None = None, time_l
         if name not in parts:
             raise unknown("automaton", name, parts)
     budget, finished = Budget.of(time_limit), []
-    budget.run(lambda: finished.append(_Product(Machine(model, scripted=True), names, budget).build()))
+    budget.run(lambda: finished.append(_Product(Machine(model, params, scripted=True), names, budget).build()))
     if not finished:
         raise ModelError(
             f"the product of {', '.join(names[:8])}{', …' * (len(names) > 8)} could not be built in {time_limit:g} s; "

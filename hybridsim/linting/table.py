@@ -9,7 +9,7 @@ from hybridsim.automata import Model
 from hybridsim.automata.expr import TRUE, Expr
 from hybridsim.automata.parts import Component
 from hybridsim.automata.printing import show, show_trigger
-from hybridsim.proving.prover import checked_model
+from hybridsim.proving.machine import checked_model
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -136,7 +136,7 @@ class Attempts:
         starts: dict[str, Expr] = {}
         settings: dict[str, Expr] = {}
         lookups = {node.value: node for node in solver.expressions if node.op == "lookup"}
-        for name in model.ranges:
+        for name in self.machine.free:
             if name in lookups:
                 settings[name] = lookups[name]
             elif var(name) in solver.expressions:

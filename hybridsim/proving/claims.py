@@ -100,8 +100,14 @@ class _Translation:
             return None
         if node.op == "and":
             return conj(*parts)
+        states = [arg for arg in node.args if not _looks_ahead(arg)]
+        if states and not (at_start or self.fixed(states[0]) or any(part.op == "measure" for part in walk(node))):
+            # Once the condition on the state has failed, the other part must hold from then on.
+            now, later = parts if states[0] is node.args[0] else parts[::-1]
+            kept = disj(later, conj(now, negate(self.machine.latch(negate(now)))))
+            return conj(self.machine.defined(self.machine.lower(states[0])), kept)
         # "Always p or q" does not give "always p, or always q", unless one of them never changes.
-        return disj(*parts) if any(self.fixed(arg) and not _looks_ahead(arg) for arg in node.args) else None
+        return disj(*parts) if states and self.fixed(states[0]) else None
 
     def extreme(self, node: Expr) -> Expr | None:
         """A bound on the highest or lowest value, or on the shortest stay, is a bound on each."""

@@ -1,7 +1,7 @@
 """The search for an inductive invariant, made of a given set of conditions.
 
-The method is Bradley's, of "SAT-Based Model Checking without Unrolling", on states that are known only by which of the
-conditions hold in them. A path that it finds may therefore be one that no run takes; an invariant is always true.
+The method is IC3, or property-directed reachability, on states that are known only by which of the conditions hold
+in them. A path that it finds may therefore be one that no run takes; an invariant is always true.
 """
 
 from __future__ import annotations

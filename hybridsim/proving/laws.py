@@ -112,6 +112,6 @@ def _looked_up(op: str, at: Fraction) -> Span | None:
 
 
 def _round_numbers(at: Fraction) -> Iterator[Fraction]:
-    scale = math.floor(math.log10(abs(at))) if at else 0
+    scale: int = math.floor(math.log10(abs(at))) if at else 0
     for unit in (Fraction(10) ** (scale + 1 - digits) for digits in range(4)):
         yield from (math.floor(at / unit) * unit, math.ceil(at / unit) * unit)

@@ -58,7 +58,7 @@ def _bounds(machine: Machine, states: list[Expr]) -> Iterator[Pair]:
         yield state, machine.initially(state)
         yield state, ZERO
         if state.op == "var":
-            yield from ((state, const(end)) for end in machine.model.variables[state.value].range or ())
+            yield from ((state, const(end)) for end in machine.free.get(state.value, ()))
             for jump in machine.resets.get(state.value, ()):
                 yield from ((state, level) for level in _levels(machine, jump.reset[state.value]))
                 yield from comparisons(jump.reset[state.value])

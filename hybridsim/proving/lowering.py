@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 from hybridsim.automata import Model, Table
 from hybridsim.automata.expr import NOISE, ONE, TRUE, ZERO, Expr, const, fold, rebuild
@@ -22,8 +22,8 @@ def call(op: str, *args: Expr) -> Expr:
 class Lowering:
     """Writes out named expressions, fixed parameters, short tables and the functions that others can stand for."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, free: Collection[str]) -> None:
+        self.model, self.free = model, free
         self._memo: dict[Expr, Expr] = {}
 
     def __call__(self, expr: Expr) -> Expr:
@@ -43,7 +43,7 @@ class Lowering:
             return choose(*args) if both else call(op, args[0], *map(_as_number, args[1:]))
         args = [_as_number(arg) for arg in args]
         param = self.model.params.get(node.value) if op in ("var", "lookup") else None
-        if param is not None and param.range is None:
+        if param is not None and param.name not in self.free:
             if not isinstance(param.value, Table):
                 return const(param.value)
             if len(param.value.x) <= MAX_POINTS:

@@ -10,6 +10,7 @@ Beside the model's variables and modes, that state is the following. `a` is an a
 | `flag("tick", a, k)`, `flag("at", a, i)`, `flag("edge", a, i)`, `flag("on", a, event)`, `flag("zeno", a)` | an offer |
 | `flag("was", a, i)` | the condition of an edge, when it was last read |
 | `flag("arrived", k)`, `flag("spent", a)` | the flow has just made the sides of an `==` equal; `a` has acted on that |
+| `flag("latch", k)` | a condition in a spec has held in an earlier state that is judged |
 | `ZENO_POINT` | the next round is that of a Zeno point |
 | `real("switches", a, source, target)` | a count; None stands for any mode |
 | `real("dwell", a, mode)`, `flag("dwelt", a, mode)` | the last stay between two switches, and whether there was one |
@@ -20,10 +21,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
-from hybridsim.automata import Model
+from hybridsim.automata import Model, ModelError, Table
 from hybridsim.automata.expr import FALSE, TRUE, ZERO, Expr, const, fold, rebuild, t
-from hybridsim.automata.parts import Transition
+from hybridsim.automata.parts import Range, Transition
 
 from .logic import Pair, any_real, changing, choose, conj, disj, flag, in_mode, kind, leaves, real, same
 from .lowering import Definedness, Lowering
@@ -70,11 +72,20 @@ def drawn(jump: Jump) -> dict[str, Expr]:
 
 
 class Machine:
-    """With `scripted`, a script may at any time set unwired inputs, and send the events that no transition emits."""
+    """What `params` sets no longer varies.
 
-    def __init__(self, model: Model, *, scripted: bool = False) -> None:
-        self.model, self.scripted = model, scripted
-        self.lower, self.defined, self.ranges = Lowering(model), Definedness(), Ranges(model)
+    With `scripted`, a script may at any time set unwired inputs, and send the events that no transition emits.
+    """
+
+    def __init__(self, model: Model, params: Mapping[Any, Any] | None = None, *, scripted: bool = False) -> None:
+        pinned = checked_model(model).bind(params).given
+        self.model = model = model.replace(params=params) if pinned else model
+        self.scripted = scripted
+        #: The range of each parameter, table and initial state that may vary.
+        self.free = {
+            name: _with_nominal(model, name, ends) for name, ends in model.ranges.items() if name not in pinned
+        }
+        self.lower, self.defined, self.ranges = Lowering(model, self.free), Definedness(), Ranges(model, self.free)
         #: The period and offset of each clock.
         self.clocks: list[Pair] = []
         self.jumps = {
@@ -98,6 +109,7 @@ class Machine:
                 self.emitters.setdefault(event, []).append(jump)
         self.passes_zeno_points = any(jump.written.zeno for jumps in self.jumps.values() for jump in jumps)
         self.equalities: list[Pair] = []
+        self.latches: list[Expr] = []
         self._wholeness: dict[Expr, bool] = {}
         self.initially = changing(self._initial)
 
@@ -127,6 +139,10 @@ class Machine:
     def arrived(self, sides: Pair) -> Expr:
         return flag("arrived", _position(self.equalities, sides))
 
+    def latch(self, condition: Expr) -> Expr:
+        self.latches.append(condition)
+        return flag("latch", len(self.latches) - 1)
+
     def owner(self, leaf: Expr) -> str | None:
         """The automaton whose transitions can change `leaf`."""
         if leaf.op == "var":
@@ -134,7 +150,9 @@ class Machine:
         if leaf.op == "mode":
             return leaf.value[0] or None
         return (
-            None if kind(leaf) in ("time", "wait", "arrived", "accumulated", "any", "uniform") else str(leaf.value[1])
+            None
+            if kind(leaf) in ("time", "wait", "arrived", "accumulated", "latch", "any", "uniform")
+            else str(leaf.value[1])
         )
 
     def is_input(self, leaf: Expr) -> bool:
@@ -173,7 +191,10 @@ class Machine:
         values = {
             name: [self.lower.number(variable.expr), *(jump.reset[name] for jump in self.resets.get(name, ()))]
             for name, variable in self.model.variables.items()
-            if variable.kind == "state" and variable.expr is not None and not variable.range and name not in self.flows
+            if variable.kind == "state"
+            and variable.expr is not None
+            and name not in self.free
+            and name not in self.flows
         }
         whole = set(values)
         while wrong := {name for name in whole if not all(_is_whole(value, whole, {}) for value in values[name])}:
@@ -206,10 +227,25 @@ class Machine:
         if variable is None or variable.expr is None:
             return leaf
         nominal = self.initially(self.lower.number(variable.expr))
-        if variable.range is None:
+        if leaf.value not in self.free:
             return nominal
-        low, high = map(const, variable.range)
+        low, high = map(const, self.free[leaf.value])
         return choose(flag("any", leaf.value), nominal, low + (high - low) * real("uniform", leaf.value))
+
+
+def checked_model(model: Model) -> Model:
+    if not isinstance(model, Model):
+        raise ModelError(f"expected a Model, got {model!r:.80}; use hybridsim.load or hybridsim.Model")
+    return model
+
+
+def _with_nominal(model: Model, name: str, ends: Range) -> Range:
+    """`model.replace` can put a parameter outside its range, and a proof must cover the nominal run."""
+    if name not in model.params:
+        return ends
+    value = model.params[name].value
+    values = [*ends, *((value.y.min(), value.y.max()) if isinstance(value, Table) else [value])]
+    return float(min(values)), float(max(values))
 
 
 def _position(pairs: list[Pair], pair: Pair) -> int:

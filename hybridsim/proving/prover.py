@@ -13,7 +13,7 @@ from hybridsim.specs.asserting import named_specs
 from .attempts import QUICK, THOROUGH, Attempts, Strength
 from .budget import Budget
 from .claims import claims
-from .machine import Machine
+from .machine import Machine, checked_model
 from .motion import Motion
 from .refuting import Refuter
 from .results import Proof, Proofs
@@ -29,13 +29,15 @@ def prove(
     model: Model,
     specs: Mapping[str, Any] | Iterable[Expr | str] | Expr | str | None = None,
     *,
+    params: Mapping[Any, Any] | None = None,
     time_limit: float = 60.0,
     scripted: bool = False,
     progress: Callable[[float], object] | None = None,
 ) -> Proofs:
     """Try to prove each spec for all time, all noise, and all parameters, tables and initial states in their ranges.
 
-    `specs` are formulas, text or names, by default the model's. Each comes out `proved`, `refuted` with a run that
+    `specs` are formulas, text or names, by default the model's, and `params` pins values.
+    Each spec comes out `proved`, `refuted` with a run that
     replays, or `unknown` with the step that could not be shown. Proofs are over the real numbers, and hold for as
     long as a run goes on: they do not rule out that it ends in a fault. With `scripted`, they also cover a script that
     sets unwired inputs, and sends the events that no transition emits, at any time. `time_limit` is in seconds, for
@@ -46,25 +48,21 @@ def prove(
         raise ModelError("there is no spec to prove; add one to the model, such as always(x <= 30), or name one")
     if any(model.specs.get(name) is not spec for name, spec in wanted.items()):
         model = model.replace(specs={**model.specs, **wanted})
-    prover = _Prover(model, list(wanted), Budget.of(time_limit), scripted)
+    prover = _Prover(model, list(wanted), model.bind(params).given, Budget.of(time_limit), scripted)
     started = time.monotonic()
     prover.run(progress and (lambda: progress(round(time.monotonic() - started))))
     return Proofs({name: prover.verdict(name) for name in wanted}, tuple(prover.notes()))
 
 
-def checked_model(model: Model) -> Model:
-    if not isinstance(model, Model):
-        raise ModelError(f"expected a Model, got {model!r:.80}; use hybridsim.load or hybridsim.Model")
-    return model
-
-
 class _Prover:
     """Its fields make sense at any moment, because the time limit may end it at any."""
 
-    def __init__(self, model: Model, names: list[str], budget: Budget, scripted: bool) -> None:
+    def __init__(
+        self, model: Model, names: list[str], params: Mapping[str, Any], budget: Budget, scripted: bool
+    ) -> None:
         self.model, self.names, self.budget, self.scripted = model, names, budget, scripted
         self.attempts: dict[str, list[Attempts]] = {}
-        self.refuter = Refuter(model)
+        self.params, self.refuter = params, Refuter(model, params)
 
     def run(self, meanwhile: Callable[[], object] | None) -> None:
         self.budget.run(self._begin, meanwhile)
@@ -75,7 +73,7 @@ class _Prover:
             self.budget.run(self._go_on, meanwhile)
 
     def _begin(self) -> None:
-        motion = Motion(Machine(self.model, scripted=self.scripted), self.budget)
+        motion = Motion(Machine(self.model, self.params, scripted=self.scripted), self.budget)
         parts = {name: claims(motion.machine, spec) for name, spec in self.model.specs.items()}
         others = [claim.holds for found in parts.values() for claim in found if claim.holds is not None]
         self.attempts = {name: [Attempts(motion, claim, others) for claim in parts[name]] for name in self.names}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -63,8 +63,8 @@ _LARGEST_DENOMINATOR = 10**60
 
 
 class Ranges:
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, free: Mapping[str, tuple[float, float]]) -> None:
+        self.model, self.free = model, free
         self._memo: dict[Expr, Span] = {}
 
     def __call__(self, expr: Expr) -> Span:
@@ -75,8 +75,8 @@ class Ranges:
         if op == "const":
             return Span(as_written(node.value), as_written(node.value))
         if op in ("var", "lookup") and (param := self.model.params.get(node.value)):
-            ends = param.range or ((param.value.y.min(), param.value.y.max()) if isinstance(param.value, Table) else ())
-            return Span(*(as_written(float(end)) for end in ends))
+            fixed = (param.value.y.min(), param.value.y.max()) if isinstance(param.value, Table) else ()
+            return Span(*(as_written(float(end)) for end in self.free.get(param.name, fixed)))
         if op == "real" and node.value[0] == "uniform":
             return Span(0, 1)
         if op in RISING:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from hybridsim.automata import Model, ModelError
 
@@ -20,7 +20,8 @@ DEFAULT_UNTIL = 10.0
 class Refuter:
     """It collects counterexamples, each of which has been run again and seen to break its spec."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, params: Mapping[str, Any]) -> None:
+        self.params = params
         self.model = model if model.settings.until is not None else model.replace(until=DEFAULT_UNTIL)
         self.found: dict[str, Counterexample] = {}
         #: A run for each way in which one ended badly.
@@ -30,7 +31,7 @@ class Refuter:
         """Load the engine, which the first time means compiling it."""
         from hybridsim.engine import simulate
 
-        simulate(self.model, until=0, keep_trace=False)
+        simulate(self.model, params=self.params, until=0, keep_trace=False)
 
     def search(
         self, names: Sequence[str], hints: Iterable[Mapping[str, float]], runs: int, budget: Budget, *, longer: int = 1
@@ -49,6 +50,7 @@ class Refuter:
             model,
             names,
             budget=1 + len(usable) + runs,
+            params=self.params,
             hints=usable,
             time_limit=max(0.6 * budget.left, 1e-3),
             max_seconds=min(settings.max_seconds, max(budget.left / 4, 1e-3)),
@@ -67,7 +69,7 @@ class Refuter:
 
     def _is_allowed(self, hint: Mapping[str, float]) -> bool:
         try:
-            return bool(self.model.bind(hint).given)
+            return bool(hint and self.model.bind({**hint, **self.params}))
         except ModelError:
             return False
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hybridsim.automata.expr import Expr, t, walk
 
 from .flows import Step, Time
-from .logic import Pair, comparisons, conj, flag, implies, in_mode, kind, leaves, negate, real
-from .machine import PHASE, Machine
+from .logic import Pair, changing, comparisons, conj, disj, flag, implies, in_mode, kind, leaves, negate, real
+from .machine import BETWEEN, PHASE, Machine
 from .motion import Motion, Reading
 from .rounds import Round, entry
 
@@ -97,13 +97,19 @@ class System:
         pairs = distinct(machine, comparisons(*own, stop, *extra, machine.defined(*extra)))
         self.watched = [pair for pair in pairs if size(*pair) <= largest]
         self.round = Round(motion, cone.automata)
-        self.steps = [
-            Step("round", self.round.condition, self.round.after),
-            *Time(motion, cone.automata, self.watched).steps(),
-        ]
+        rounds = Step("round", self.round.condition, self.round.after)
+        self.steps = [self._latching(step) for step in (rounds, *Time(motion, cone.automata, self.watched).steps())]
         self.start = conj(*self._first_edges())
         ordered = [condition for a, b in self.watched for condition in (a < b, a > b)]
         self.conditions = [*self._flags([*extra, *ordered]), *ordered]
+
+    def _latching(self, step: Step) -> Step:
+        def next_(leaf: Expr) -> Expr:
+            if kind(leaf) != "latch":
+                return step.after(leaf)
+            return disj(leaf, conj(negate(BETWEEN), self.machine.latches[leaf.value[1]]))
+
+        return replace(step, after=changing(next_)) if self.machine.latches else step
 
     def _first_edges(self) -> Iterator[Expr]:
         """An edge does not fire for being true at the start."""

@@ -63,6 +63,8 @@ def _name(machine: Machine, leaf: Expr) -> str:
         return f"time to the next tick {clock}" if what == "wait" else f"{key[0]} is offered the tick {clock}"
     if what == "arrived":
         return "the flow arrives at " + describe(machine, Expr("eq", machine.equalities[key[0]]))
+    if what == "latch":
+        return f"once {describe(machine, machine.latches[key[0]])}"
     if what == "switches":
         ends = [f" {word} {mode}" for word, mode in zip(("from", "to"), key[1:], strict=True) if mode is not None]
         return f"switches of {key[0]}{''.join(ends)}"

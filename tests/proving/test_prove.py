@@ -27,6 +27,12 @@ def test_a_counterexample_is_shrunk_to_the_boundary():
     assert json.loads(json.dumps(proofs.summary()))["specs"]["low"]["until"] == 10
 
 
+def test_a_pinned_parameter_no_longer_varies():
+    assert hs.prove(ramp(), params={"rate": 0}).proved
+    assert hs.prove(ramp(), "wet", params={"rate": -1})["wet"].verdict == "refuted"
+    assert not hs.prove(ramp().replace(params={"rate": -1}), "wet").proved
+
+
 def test_unknown_names_the_step_that_could_not_be_shown():
     counter = hs.Automaton("counter")
     n = counter.state("n", 0)

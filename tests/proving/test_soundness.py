@@ -74,6 +74,7 @@ def models(draw):
         st.builds("always(implies({}, {}))".format, modes, bounds),
         modes.map("always(not ({}))".format),
         st.sampled_from(['switches(a, "q", "p") == 0', "switches(a) <= 1", "min_dwell(a) >= 1"]),
+        st.builds("always(implies({}, always({})))".format, modes, modes | bounds),
     )
     profile = {"table": [[0, 0], [1, 2], [3, 1]], "interpolate": draw(st.booleans())}
     return {
@@ -143,6 +144,12 @@ def situations(run, conditions):
         alone = not any(0 < abs(moment[0] - other) < 1e-6 for other, _ in moments)
         if (lasts or alone) and not (run.faulted and moment[0] > run.t - 1e-6):
             yield tuple(truth.values[bisect.bisect(own, moment) - 1] for truth, own in zip(truths, starts, strict=True))
+
+
+@settings(max_examples=settings().max_examples // 6)
+@given(models())
+def test_every_state_and_firing_of_a_run_is_one_that_the_induction_allows(document):
+    assert_covered(from_document(document))
 
 
 def assert_covered(model):
