@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
@@ -67,6 +68,8 @@ class Explorer:
         except Undecided:
             self.motion.budget.check()
             return induction.invariant()
+        finally:
+            induction.solver.questions_left = math.inf
         return None if path is None else induction.formula(path[-1])
 
     def reaches(self, target: Expr) -> bool:

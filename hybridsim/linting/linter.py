@@ -30,7 +30,10 @@ def lint(model: Model, *, params: Mapping[Any, Any] | None = None, time_limit: f
     """
     linter = _Linter(model, checked_model(model).bind(params).given, budget := Budget.of(time_limit))
     budget.run(linter.run)
-    undecided = [*linter.undecided, *(f"{name}: the time limit was reached" for name in list(linter.waiting))]
+    undecided, waiting = list(linter.undecided), list(linter.waiting)
+    if waiting:
+        others = f" and {len(waiting) - 8} more" * (len(waiting) > 8)
+        undecided.append(f"{', '.join(waiting[:8])}{others}: the time limit was reached")
     findings = [replace(finding, waived=_reason(model, finding.key)) for finding in list(linter.found.values())]
     unused = [] if undecided else list(_unused_waivers(model, [finding.key for finding in findings]))
     return Findings(

@@ -14,9 +14,9 @@ from hybridsim.proving.budget import Budget, Undecided
 from hybridsim.proving.logic import conj, disj, in_mode, negate
 from hybridsim.proving.machine import BETWEEN, Machine, checked_model
 from hybridsim.proving.motion import Motion
-from hybridsim.proving.smt import Solver
+from hybridsim.proving.system import anchor, cones
 
-from .explorer import Explorer, modest_cone
+from .explorer import Explorer
 
 MAX_EDGES = 5000
 Node = tuple[str, ...]
@@ -54,9 +54,9 @@ def product_graph(
 class _Product:
     def __init__(self, machine: Machine, names: list[str], budget: Budget) -> None:
         self.machine, self.names = machine, names
-        cone = modest_cone(machine, names)
+        cone = cones(machine, *(anchor(machine, name) for name in names))[-1]
         self.explorer = Explorer(Motion(machine, budget), cone)
-        self.round, self.solver = self.explorer.system.round, Solver(machine, budget)
+        self.round, self.solver = self.explorer.system.round, self.explorer.induction.solver
         self.graph = nx.MultiDiGraph(name=machine.model.name, automata=tuple(names))
 
     def build(self) -> nx.MultiDiGraph:
@@ -82,6 +82,7 @@ class _Product:
             if jump.written.source in (None, mode) and jump.written.target not in (None, mode)
         }
         wanted = conj(here, self.round.condition, disj(*switching.values()))
+        # The solver is the one that found `near`: a more exact one might reject it, and miss the edges elsewhere.
         while (near := self.explorer.near(wanted)) is not None and self.solver.possible(wanted, near):
             firing = [jump for jump, fires in switching.items() if self.solver.value(fires)]
             target = tuple({**modes, **{jump.automaton: jump.written.target for jump in firing}}.values())

@@ -1,5 +1,6 @@
 """The table of modes and guards, and the product graph."""
 
+import itertools
 import json
 
 import pytest
@@ -33,6 +34,20 @@ def test_the_product_has_only_what_can_be_reached():
         (("shut", "shut"), ("shut", "open"), (("water", 0),)),
         (("shut", "open"), ("open", "shut"), (("steam", 1), ("water", 1))),
     }
+
+
+def test_a_run_of_the_batch_reactor_stays_in_its_product():
+    model = hs.load("batch-npi")
+    graph = hs.product_graph(model, automata=["reactor", "selector"], time_limit=600)
+    events, modes, visited = hs.simulate(model).events, {"reactor": "T_in2", "selector": "ask_T_in2"}, set()
+    switching = [(e, k) for e, k in zip(events, events.round, strict=True) if e.automaton in modes and e.target]
+    for _, firings in itertools.groupby(switching, lambda item: (item[0].t, item[1])):
+        before, fired = tuple(modes.values()), [event for event, _ in firings]
+        modes |= {event.automaton: event.target for event in fired}
+        assert graph.has_edge(before, tuple(modes.values()), tuple((event.automaton, event.index) for event in fired))
+        visited.add(before)
+    assert len(visited) >= 7
+    assert ("T_in1", "ask_T_in3") not in graph
 
 
 def test_the_product_of_some_automata():

@@ -44,6 +44,7 @@ def conditions(own, other):
 def automata(draw, own, other):
     modes = MODES[: draw(st.integers(2, 3))]
     rates = ["1", "-1", "0", "1", "-1", "k", "1 - x", "-k*x", "0.5 - sign(x)", "u(t) - x", "n", f"{other}.x", "cos(t)"]
+    rates += ["x*(1 - x)", f'where({other} == "p", 1, -1)', "-sqrt(abs(x))"]
     resets = [{}, {}, {}, {"x": 0}, {"x": "-x/2"}, {"n": "min(n + 1, 2)"}, {"n": 0}, {"n": "n + 1", "x": 1}]
     resets += [{"x": "uniform(0, 1)"}, {"n": "where(x > 1, 1, 0)"}, {"x": f"clip({other}.x, 0, 1)"}]
     transitions = []
@@ -57,7 +58,8 @@ def automata(draw, own, other):
         transitions.append(jump)
     if draw(st.integers(0, 3)) == 3:  # a relay, which may slide
         transitions += [{"from": "p", "to": "q", "when": "x >= 1"}, {"from": "q", "to": "p", "when": "x < 1"}]
-    limits = st.sampled_from([{}] * 8 + [{"invariant": "x <= 2"}, {"invariant": "x >= 0"}, {"invariant": "n < 2"}])
+    invariants = [{"invariant": condition} for condition in ("x <= 2", "x >= 0", "n < 2", "x < 1")]
+    limits = st.sampled_from([*[{}] * 14, *invariants, {"urgent": True}])
     return {
         "state": {"x": draw(st.sampled_from([0, 1, {"value": 0, "range": [0, 1]}])), "n": 0},
         "modes": {mode: {"flow": {"x": draw(st.sampled_from(rates))}, **draw(limits)} for mode in modes},
@@ -170,3 +172,18 @@ def assert_covered(model):
             name,
             index,
         )
+
+
+@settings(max_examples=settings().max_examples // 10)
+@given(models())
+def test_no_run_does_what_lint_calls_impossible(document):
+    assert_linted_soundly(from_document(document))
+
+
+def assert_linted_soundly(model):
+    places = {(finding.kind, finding.place) for finding in hs.lint(model, time_limit=600)}
+    for event in (event for run in runs(model) for event in run.events[:200]):
+        top = f"automata.{event.automaton}"
+        assert ("dead-guard", f"{top}.transitions[{event.index}]") not in places
+        assert ("unreachable", f"{top}.modes.{event.target}") not in places
+        assert event.target in (None, event.source) or ("no-exit", f"{top}.modes.{event.source}") not in places
