@@ -48,7 +48,7 @@ def estimator(
     yf, yf_top = _filter(part, "y", len(a), tau)
     uf, _ = _filter(part, "u", len(a), tau)
     theta = part.state("theta", [*a, *b, *[0] * constant])
-    P = part.state("P", np.eye(len(theta)) * P0)
+    P = part.state("P", np.diag([P0] * len(theta)))
 
     phi = part.define("phi", [*-yf, *uf[: len(b)], *[1] * constant])
     P_phi = part.define("P_phi", P @ phi)

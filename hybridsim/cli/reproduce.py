@@ -5,10 +5,14 @@ from __future__ import annotations
 import argparse
 import shutil
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from hybridsim.reproduction.papers import MODULES, paper
 
 from . import common
+
+if TYPE_CHECKING:
+    from hybridsim.reproduction.rows import Row
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,48 +28,54 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from hybridsim.automata.errors import ModelError, unknown
-    from hybridsim.reproduction import output
 
     for name in set(args.papers) - MODULES.keys():
         raise unknown("paper", name, MODULES)
     folder = Path(args.out)
     if not args.no_files and folder.exists() and not folder.is_dir():
         raise ModelError("--out must name a folder, but this is a file; choose another path", source=args.out)
-    papers = {name: paper(name) for name in args.papers or MODULES}
-    plots = {folder / f"{name}-{stem}.png": draw for name, each in papers.items() for stem, draw in each.plots.items()}
-    plots = {} if args.no_files else plots
 
     results = {}
-    with common.Progress("papers", len(papers)) as progress:
-        for name, each in papers.items():
-            results[name] = list(each.rows())
+    names = list(dict.fromkeys(args.papers or MODULES))
+    with common.Progress("papers", len(names)) as progress:
+        for name in names:
+            results[name] = list(paper(name).rows())
             progress(len(results))
-    if not args.json:
-        for name, rows in results.items():
-            print(f"{name}: {papers[name].authors}, {papers[name].title}\n")
-            print(output.text_table(rows, shutil.get_terminal_size((120, 24)).columns), end="\n\n")
-        totals = [(name, *output.counts(rows).values()) for name, rows in results.items()]
-        print(common.format_table(totals, header=["paper", *output.counts([])]), flush=True)
+    files = [] if args.no_files else _write(results, folder)
+    if args.json:
+        summaries = {name: _summary(name, rows) for name, rows in results.items()}
+        common.print_json({"format": 1, "papers": summaries, "files": list(map(str, files))})
+    else:
+        _print(results)
+        if files:
+            print(f"\nWrote {files[0].name} and {len(files) - 1} plots to {folder}")
+    return common.FINE
 
-    files = [] if args.no_files else [folder / "results.csv", *plots]
-    if files:
-        output.write_csv(results, files[0])
+
+def _write(results: dict[str, list[Row]], folder: Path) -> list[Path]:
+    from hybridsim.reproduction.output import write_csv, write_plot
+
+    write_csv(results, table := folder / "results.csv")
+    plots = {folder / f"{name}-{stem}.png": draw for name in results for stem, draw in paper(name).plots.items()}
     with common.Progress("plots", len(plots)) as progress:
         for done, (path, draw) in enumerate(plots.items(), 1):
-            output.write_plot(draw, path)
+            write_plot(draw, path)
             progress(done)
+    return [table, *plots]
 
-    if args.json:
-        summaries = {
-            name: {
-                "authors": papers[name].authors,
-                "title": papers[name].title,
-                "counts": output.counts(rows),
-                "rows": [row.summary() for row in rows],
-            }
-            for name, rows in results.items()
-        }
-        common.print_json({"format": 1, "papers": summaries, "files": list(map(str, files))})
-    elif files:
-        print(f"\nWrote results.csv and {len(plots)} plots to {folder}")
-    return common.FINE
+
+def _summary(name: str, rows: list[Row]) -> dict[str, Any]:
+    from hybridsim.reproduction.output import counts
+
+    credit = {"authors": paper(name).authors, "title": paper(name).title}
+    return {**credit, "counts": counts(rows), "rows": [row.summary() for row in rows]}
+
+
+def _print(results: dict[str, list[Row]]) -> None:
+    from hybridsim.reproduction.output import counts, text_table
+
+    for name, rows in results.items():
+        print(f"{name}: {paper(name).authors}, {paper(name).title}\n")
+        print(text_table(rows, shutil.get_terminal_size((120, 24)).columns), end="\n\n")
+    totals = [(name, *counts(rows).values()) for name, rows in results.items()]
+    print(common.format_table(totals, header=["paper", *counts([])]))

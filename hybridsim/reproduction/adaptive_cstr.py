@@ -30,7 +30,10 @@ def _statics() -> Iterator[Row]:
     yield compare("Table I", "T_r, T_c at rest, K", [324.80, 306.28], [rest["T_r"], rest["T_c"]], atol=0.01)
     yield compare("(12)", "coefficients of dγ/dψ", [-0.6198, -0.1062], np.divide(PRINTED.slopes, 0.016), atol=1e-4)
     yield compare(
-        *("(11)", "γ at the operating point", PRINTED(rest["T_r"]) / 0.016 - 1, rest["q_c"] / 0.016 - 1),
+        "(11)",
+        "γ at the operating point",
+        PRINTED(rest["T_r"]) / 0.016 - 1,
+        rest["q_c"] / 0.016 - 1,
         rtol=0.02,
         note="the printed fit is loose; the controller uses only its slope",
     )

@@ -41,8 +41,9 @@ def _statics(figure: Figure) -> None:
         response = simulate(OPEN_LOOP, params={"u0": u0}).at(times, "T_r")
         steps.plot(times, response - response[0], label=f"u0 = {u0:+} K")
     steps.set(title="Fig. 6: static part and reactor", xlabel="time (min)", ylabel="y (K)")
+    steps.set_ylim(top=7)
     for axes in figure.axes:
-        axes.legend(fontsize="small")
+        axes.legend(fontsize="small", ncols=2 if axes is steps else 1)
 
 
 def _responses(figure: Figure, title: str, traces: Mapping[str, Trace]) -> None:

@@ -30,6 +30,8 @@ PRINTED_PID = pid.transfer_function(**PID, T=PERIOD, derivative="forward")
 
 _LIFTED_POLES = np.sort_complex(SAMPLED.poles() ** 2)
 _REAL_POLE = _LIFTED_POLES[0].real
+#: The terms of the lifted plant's denominator that deadbeat control cancels. The first gives the printed k = 1.8098.
+_LOWER = np.poly(_LIFTED_POLES).real[1:]
 
 
 def _with_roots(lead: float, *roots: complex) -> Any:
@@ -40,13 +42,15 @@ def _with_roots(lead: float, *roots: complex) -> Any:
 class Design:
     """A Case I table and what regenerates it. `mended` says where that departs from the text."""
 
+    printed: Law
+    #: The table of Case II.
     twin: str
-    bare_plant: Any
-    kind: str | None
     P_hat: Any
     Z_hat: Any
     split: list[float]
-    printed: Law
+    bare_plant: Any = SAMPLED
+    #: The ripple filter.
+    kind: str | None = None
     mended: str = ""
 
     @property
@@ -57,47 +61,71 @@ class Design:
         return synthesise(self.plant, self.P_hat, self.Z_hat, k=self.printed.k, case=case, split=self.split)
 
 
-def _deadbeat() -> Design:
-    lower = np.poly(_LIFTED_POLES).real[1:]
-    printed = Law([-2483.48, -5210.29, 0], [-2483.48, 5210.29, 0], [1, 0.8761, 0.2436], [0.5296, -0.2436], -lower[0])
-    return Design("4.2", SAMPLED, None, [1, 0, 0], np.append(-lower / lower[0], [0, 0]), [0, 2.098], printed)
-
-
 _NEGATED = "the table negates all but the leading term of the printed P̂, and needs the gain −1"
 TABLES = {
     "2.1": Design(
-        *("2.2", EXAMPLE, None, [-1, 0], _with_roots(1, 0, 0.225), [0]),
-        printed=Law([-1.6964, 0], [1.6964, 0], [1, 0.2526], [-0.2526], k=-2.5),
+        Law([-1.6964, 0], [1.6964, 0], [1, 0.2526], [-0.2526], k=-2.5),
+        twin="2.2",
+        bare_plant=EXAMPLE,
+        P_hat=[-1, 0],
+        Z_hat=_with_roots(1, 0, 0.225),
+        split=[0],
     ),
     "2.3": Design(
-        *("2.4", EXAMPLE, "sum", _with_roots(1, 0, 0.322), _with_roots(-0.8696, 0, 0, 0, 0.25), [0, 0]),
-        printed=Law([4.3483, 0, 0], [4.3483, 0, 0], [1, 1.1212, 0.3], [0.5788, -0.3]),
+        Law([4.3483, 0, 0], [4.3483, 0, 0], [1, 1.1212, 0.3], [0.5788, -0.3]),
+        twin="2.4",
+        bare_plant=EXAMPLE,
+        kind="sum",
+        P_hat=_with_roots(1, 0, 0.322),
+        Z_hat=_with_roots(-0.8696, 0, 0, 0, 0.25),
+        split=[0, 0],
     ),
     "2.5": Design(
-        *("2.6", EXAMPLE, "integrator", [1, 0, 0], _with_roots(-2.0497, 0, 0, 0.25, 0.922), [0, -0.5]),
-        printed=Law([3.9491, -1.9745, 0], [3.9491, 1.9745, 0], [1, 0.5202, 0], [0.5202, 0]),
+        Law([3.9491, -1.9745, 0], [3.9491, 1.9745, 0], [1, 0.5202, 0], [0.5202, 0]),
+        twin="2.6",
+        bare_plant=EXAMPLE,
+        kind="integrator",
+        P_hat=[1, 0, 0],
+        Z_hat=_with_roots(-2.0497, 0, 0, 0.25, 0.922),
+        split=[0, -0.5],
     ),
-    "4.1": _deadbeat(),
+    "4.1": Design(
+        Law([-2483.48, -5210.29, 0], [-2483.48, 5210.29, 0], [1, 0.8761, 0.2436], [0.5296, -0.2436], k=-_LOWER[0]),
+        twin="4.2",
+        P_hat=[1, 0, 0],
+        Z_hat=np.append(-_LOWER / _LOWER[0], [0, 0]),
+        split=[0, 2.098],
+    ),
     "4.3": Design(
-        *("4.4", SAMPLED, None, [1, -1.66, 0.667], _with_roots(-1, 0, *_LIFTED_POLES), [0, -0.6173]),
-        printed=Law([86.091, -53.1481, 0], [86.091, 53.1481, 0], [1, 1.8232, 0.8235], [-0.1308, 0.1057], k=0.0264),
+        Law([86.091, -53.1481, 0], [86.091, 53.1481, 0], [1, 1.8232, 0.8235], [-0.1308, 0.1057], k=0.0264),
+        twin="4.4",
+        P_hat=[1, -1.66, 0.667],
+        Z_hat=_with_roots(-1, 0, *_LIFTED_POLES),
+        split=[0, -0.6173],
         mended="the table leaves out the factor 0.0264 of Ẑ in (4.13), which must be the gain",
     ),
     "4.5": Design(
-        *("4.6", SAMPLED, "sum", [-1, -0.19, 0, 0], _with_roots(0.003, 0, 0, 0, 0, 0, _REAL_POLE), [0, 0, -0.6173]),
-        printed=Law(
-            [-89.5878, 55.3069, 0, 0],
-            [89.5878, 55.3069, 0, 0],
-            [1, 1.746, -0.2755, -0.7308],
-            [1.9467, -2.3396, 0.7308],
-            -1,
+        Law(
+            Q0=[-89.5878, 55.3069, 0, 0],
+            Q1=[89.5878, 55.3069, 0, 0],
+            P0=[1, 1.746, -0.2755, -0.7308],
+            P1=[1.9467, -2.3396, 0.7308],
+            k=-1,
         ),
+        twin="4.6",
+        kind="sum",
+        P_hat=[-1, -0.19, 0, 0],
+        Z_hat=_with_roots(0.003, 0, 0, 0, 0, 0, _REAL_POLE),
+        split=[0, 0, -0.6173],
         mended=_NEGATED,
     ),
     "4.7": Design(
-        *("4.8", SAMPLED, "integrator", [-1, -0.55, -0.2, 0], _with_roots(0.08, 0, 0, -0.25, *_LIFTED_POLES)),
+        TABLE_4_7,
+        twin="4.8",
+        kind="integrator",
+        P_hat=[-1, -0.55, -0.2, 0],
+        Z_hat=_with_roots(0.08, 0, 0, -0.25, *_LIFTED_POLES),
         split=[0, 0, -0.6173],
-        printed=TABLE_4_7,
         mended=_NEGATED + "; its Ẑ has the opposite sign to (4.27)",
     ),
 }

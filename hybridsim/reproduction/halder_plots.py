@@ -52,7 +52,8 @@ def _root_loci(figure: Figure, chapter: str) -> None:
 def _steps(figure: Figure, chapter: str) -> None:
     found, period = _loops(chapter), 1 if chapter == "2" else PERIOD
     for axes, (title, (plant, law)) in zip(figure.subplots(2, len(found) // 2).flat, found.items(), strict=True):
-        samples = 30 if chapter == "2" or title.startswith(("LTI", "Table 4.1")) else 120
+        is_deadbeat = abs(loops.characteristic(plant, law)[1:]).max() < 1e-6
+        samples = 20 if is_deadbeat else 80 if chapter == "2" else 120
         for label, each in {"Case I": law, "Case II": law.swapped()}.items() if isinstance(law, Law) else [("", law)]:
             y = loops.step_response(plant, each, samples)
             axes.step(period * np.arange(samples), y, where="post", linewidth=1.1, label=label)

@@ -22,6 +22,7 @@ import numpy as np
 
 from hybridsim.analysis import discretise, linearise, steady_state_curve, trim
 from hybridsim.automata import Model
+from hybridsim.automata.parts import Range
 from hybridsim.controllers import loops
 from hybridsim.controllers.ripple import augment
 from hybridsim.plants.van_de_vusse import reactor
@@ -36,7 +37,7 @@ _LOWEST = -99.9
 _REACTOR = Model(reactor())
 _CONTROLLERS = ("PID", "2-periodic")
 #: Stable and then acceptable limits, for each of the controllers.
-_PRINTED = {
+_PRINTED: dict[str, tuple[str, list[Range], list[Range]]] = {
     "k10": ("4.9", [(-55, 404), (-64, 765)], [(-13, 125), (-15, 150)]),
     "k20": ("4.10", [(-100, 62), (-100, 62.5)], [(-100, 11.5), (-100, 12)]),
     "k30": ("4.11", [(-100, 138), (-100, 142)], [(-100, 36), (-100, 37)]),
@@ -47,8 +48,8 @@ _PRINTED = {
 
 def rows() -> Iterator[Row]:
     unstated = "the procedure is not printed; this one fits best and is not physically consistent"
-    for name, (table, *printed) in _PRINTED.items():
-        for criterion, pairs in zip(("stable", "acceptable"), printed, strict=True):
+    for name, (table, stable, acceptable) in _PRINTED.items():
+        for criterion, pairs in (("stable", stable), ("acceptable", acceptable)):
             for controller, pair in zip(_CONTROLLERS, pairs, strict=True):
                 found = limits(name, controller, "matching", criterion)
                 for side, theirs, ours in zip(("lowest", "highest"), pair, found, strict=True):
@@ -81,12 +82,12 @@ def limits(name: str, controller: str, procedure: str, criterion: str = "stable"
         plant = _plant(name, change, procedure)
         if plant is None:
             return False
-        loop = (plant, PRINTED_PID) if controller == "PID" else (augment(plant, "integrator"), TABLE_4_7)
-        if loops.spectral_radius(*loop) >= 1:
+        plant, law = (plant, PRINTED_PID) if controller == "PID" else (augment(plant, "integrator"), TABLE_4_7)
+        if loops.spectral_radius(plant, law) >= 1:
             return False
         if criterion == "stable":
             return True
-        y = loops.step_response(*loop, 600)
+        y = loops.step_response(plant, law, 600)
         return bool(y.max() <= 1.7 and abs(y[round(0.5 / PERIOD) :] - 1).max() <= 0.02)
 
     return max(_first_failure(holds, _LOWEST), -100), _first_failure(holds, SEARCHED[name])

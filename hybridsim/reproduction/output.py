@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hybridsim.storage import atomic_write
+from hybridsim.traces.tables import as_text
 
 from .rows import MARKS, Row, show
 
@@ -46,7 +47,10 @@ def write_csv(results: Mapping[str, Sequence[Row]], path: Path) -> None:
         writer.writerow(["paper", *_HEADER, "note"])
         for name, rows in results.items():
             for row in rows:
-                figures = show(row.printed, digits=7), show(row.recomputed)
+                figures = (
+                    show(figure, digits=7) if isinstance(figure, float) else as_text(show(figure, digits=7))
+                    for figure in (row.printed, row.recomputed)
+                )
                 writer.writerow([name, row.place, row.item, *figures, row.tolerance, row.mark, row.note])
 
 

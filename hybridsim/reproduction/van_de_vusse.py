@@ -75,7 +75,9 @@ def _baselines() -> Iterator[Row]:
     y = loops.step_response(SAMPLED, PRINTED_PID, 400)
     overshoot, settling = 100 * (y.max() - 1), _settling(y)
     yield claim(
-        *("§4.1.2", "the PID overshoots by at most 20 % and settles in 0.3 h", overshoot <= 20 and settling <= 0.3),
+        "§4.1.2",
+        "the PID overshoots by at most 20 % and settles in 0.3 h",
+        overshoot <= 20 and settling <= 0.3,
         evidence=f"{overshoot:.1f} % and {settling:.3f} h",
         corrected=hours,
         note="(4.3) needs the next error, so the scenario runs a backward difference",
@@ -102,12 +104,10 @@ def _polynomials() -> Iterator[Row]:
     plant_poles = loop_polynomials(SAMPLED, TABLES["4.1"].printed).A
     yield compare("(4.5)", "Â", [-1, 1.8098, -1.0598, 0.1964], plant_poles, atol=1e-4)
     yield compare(
-        *(
-            "(4.27)",
-            "Â",
-            [1, -1.8098, 1.0598, -0.1964, 0],
-            loop_polynomials(TABLES["4.7"].plant, TABLES["4.7"].printed).A,
-        ),
+        "(4.27)",
+        "Â",
+        [1, -1.8098, 1.0598, -0.1964, 0],
+        loop_polynomials(TABLES["4.7"].plant, TABLES["4.7"].printed).A,
         atol=1e-4,
         misprint="it is copied from (4.20), and lacks the filter's pole at 1",
     )

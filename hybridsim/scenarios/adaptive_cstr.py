@@ -5,11 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
-
 from hybridsim import specs
 from hybridsim.analysis import trim
-from hybridsim.automata import Automaton, Model, all_of, between, maximum, minimum, param, profile, t, table, uniform
+from hybridsim.automata import Automaton, Model, between, param, profile, t, table, uniform
 from hybridsim.controllers import adaptive
 from hybridsim.controllers.estimation import NEVER, estimator
 from hybridsim.controllers.static_part import PRINTED, static_part
@@ -27,14 +25,14 @@ def loop(
     name: str,
     description: str,
     *,
-    steps: Mapping[float, float] | Mapping[int, int],
+    steps: Mapping[Any, float],
     until: float,
     tuning: tuple[float, float, float] = (0.1, 1, 0),
     adapt: bool = True,
     freeze: float = NEVER,
     constant: bool = False,
     inverse: Any = PRINTED,
-    feed_steps: Mapping[float, float] | None = None,
+    feed_steps: Mapping[Any, float] | None = None,
     noise: float | None = None,
 ) -> Model:
     """The closed loop, from rest. `tuning` is (alpha, beta1, beta2); `inverse` is as for `static_part`.
@@ -60,7 +58,7 @@ def loop(
     }
     wanted = {"flow_in_range": specs.stays_in_band(plant["q_c"], static["u_min"], static["u_max"])}
     plots = [(y, w), (plant["q_c"],)]
-    waive: dict[str, str] = {}
+    waive = {}
     if adapt:
         learner = estimator(Ts=_Ts, freeze=freeze, constant=constant)
         parts.append(learner)
@@ -94,13 +92,11 @@ def _reference(plant: Automaton, static: Automaton, T_rs: float, steps: Mapping[
     part.transition(on="reference.step", reset={w: setpoint(t)})
     part.transition(every=_Ts, when=setpoint(t) != w, emit="reference.step")
 
-    asked = [setpoint(start) for start in steps]
-    extremes = asked if len(asked) == 1 else [minimum(asked), maximum(asked)]
-    T_r = part.define("asked_T_r", np.add(origin, extremes), unit="K")
+    T_r = part.define("asked_T_r", origin + setpoint(t), unit="K")
     needed = steady_flow(plant, T_r, define=lambda symbol, x: part.define(f"needed_{symbol}", x))
     part.require(
-        all_of(between(needed, static["u_min"], static["u_max"])),
-        "the set point is unreachable: no coolant flow within the limits holds it. Nominally, keep to −5.2 … 31.2 K",
+        between(needed, static["u_min"], static["u_max"]),
+        "the set point is unreachable: no coolant flow within the limits holds it. Nominally, use −5.2 to 31.2 K",
     )
     return part
 
@@ -139,7 +135,7 @@ def d3_linear() -> Model:
 
 def d4(*, constant: bool = False) -> Model:
     summary = "D4: Dostál's reactor learns for 200 minutes, then rejects steps in its feed with a fixed controller"
-    feed = {0.0: 0.0, 250.0: 0.1, 650.0: -0.1}
+    feed = {0: 0, 250: 0.1, 650: -0.1}
     return loop("cstr-adaptive", summary, steps={0: 2}, until=1000, freeze=200, feed_steps=feed, constant=constant)
 
 

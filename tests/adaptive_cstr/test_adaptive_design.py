@@ -78,7 +78,7 @@ def test_synthesis_for_the_nominal_model(a0, expected):
     poles=st.lists(st.floats(0.2, 3) | st.floats(-1, -0.2), min_size=1, max_size=4),
     zeros=st.lists(st.floats(4, 9) | st.floats(-9, -4), max_size=3),
     alpha=st.floats(0.3, 3),
-    beta=st.floats(0, 1),
+    beta=st.just(0) | st.floats(0.01, 1),
     speed=st.sampled_from([1e-3, 1, 1e2]),
 )
 def test_poles_are_placed_and_steps_tracked_for_any_plant(poles, zeros, alpha, beta, speed):

@@ -128,7 +128,7 @@ def test_a_step_at_a_sample_comes_after_the_redesign():
         ("d4", {"setpoint": -5.25}, "unreachable"),
         ("d4", {"setpoint": -40}, "unreachable"),
         ("d4", {"T_cf": 330}, "unreachable"),
-        ("d1", {"setpoint": {0: 2, 400: 35}}, "unreachable"),
+        ("d1", {"setpoint": {0: 2, 333: 35, 350: 0}}, "unreachable.*333"),
         ("d1", {"alpha": 0}, "alpha must be positive"),
         ("d1", {"beta1": 1.1}, "weight from 0 to 1"),
         ("d0", {"b0": 0}, "singular"),

@@ -11,7 +11,7 @@ from hybridsim.controllers import loops
 from hybridsim.controllers.deadbeat import deadbeat
 from hybridsim.controllers.lifting import lift, lifted_loop, loop_polynomials
 from hybridsim.controllers.periodic import Law
-from hybridsim.controllers.periodic_design import alternatives, place, synthesise
+from hybridsim.controllers.periodic_design import alternatives, intermediate, place, synthesise
 from hybridsim.controllers.ripple import augment
 
 EXAMPLE = control.tf([1, -1.2], [1, -2, 0.75], 1)
@@ -81,6 +81,8 @@ def test_every_split_places_the_loops_poles_and_zeros(rng):
     assume(m > 0 and len(plant.zeros()) >= m - 1)
     own, zeros = random_roots(rng, m, 0.9), [0, *random_roots(rng, 2 * m - 1, 0.9)]
     P_hat, Z_hat = (-1) ** m * np.poly(own).real, np.poly(zeros).real
+    roots = np.roots(intermediate(plant, Z_hat, m)[:-1])
+    assume(abs(roots[:, None] + roots).min() > 1e-3)  # a pair at ±p can make every split singular
     for law in alternatives(plant, P_hat, Z_hat):
         assert np.poly(lift(law).A) == pytest.approx(np.poly(own).real, abs=1e-6)
         # The lifted loop has rank one, so its trace is the scalar loop function.
