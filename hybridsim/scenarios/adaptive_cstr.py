@@ -66,7 +66,7 @@ def loop(
         wires |= {control[symbol]: learner["theta"][k] for k, symbol in enumerate(("a0", "a1", "b0"))}
         wanted["hands_over"] = specs.eventually(control.in_mode("ADAPTIVE"))
         waive = {f"no-exit:{mode}": "once frozen, the estimator stays so" for mode in _FINAL_MODES}
-        plots.append((learner["theta"][0], learner["theta"][2]))
+        plots.append((control["a0"], control["b0"]))
     if feed_steps:
         wires[plant["dc_Af"]] = profile("feed_steps", feed_steps, range=(-0.1, 0.1), unit="kmol/m³")
     if noise is not None:
