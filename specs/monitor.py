@@ -60,7 +60,7 @@ def check(trace: Trace, spec: Value) -> Verdict:
     node = meter.structures.node(formula)
     holds = logic.holds(meter, node)
     # Of what the run does not show, assume the least that the verdict allows, so that the margin is a certain one.
-    margin = robustness(meter, node, 0 if holds is None else -1 if holds else 1)
+    margin = robustness(meter, node, 0 if holds is None else -1 if holds else 1) + 0.0  # never −0.0
     if holds is False:
         violation = first_violation(meter, formula, node)
         return Verdict(formula, False, min(margin, 0.0), violation, _on_sliding(trace, formula))

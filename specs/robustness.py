@@ -62,7 +62,8 @@ def _peak(meter: Meter, expr: Expr, window: Window, sign: int, splits: int) -> t
         peaks = [_peak(meter, arg, window, sign, splits - 1) for arg in expr.args]
         return max(peaks, key=lambda peak: (math.isnan(peak[0]), peak[0]))
     if expr.op == "sub" and splits:
-        for limit, signal, side in ((*expr.args, -sign), (*expr.args[::-1], sign)):
+        left, right = expr.args
+        for limit, signal, side in ((left, right, -sign), (right, left, sign)):
             if meter.structures.facts(limit) == Facts():
                 (value, noise), level = _peak(meter, signal, window, side, 0), meter.amount(limit).value
                 return value - side * level, noise + 4 * EPSILON * abs(level)

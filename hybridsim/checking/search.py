@@ -103,6 +103,8 @@ class _Search:
 
     def run(self, hints: Iterable[Mapping[Any, Any]]) -> None:
         space, dimension = self.space, len(self.space.axes)
+        if space.params(space.nominal):  # a nominal value lies outside its range, and so outside the cube
+            self.try_out(self.base)
         self.visit(space.nominal, self.base.seed)
         for hint in hints:
             self.try_out(self.base.changed({**self.model.bind(hint).given, **self.base.params}))

@@ -75,6 +75,11 @@ def test_an_initial_state_is_varied_unless_it_is_pinned():
     assert hs.falsify(model, params={"x": 2}, until=4).specs["low"].replay().t == 4
 
 
+def test_the_nominal_run_is_tried_even_if_it_lies_outside_the_ranges(spring):
+    found = hs.falsify(spring.replace(params={"zeta": -0.1}), "bounded").specs["bounded"]
+    assert found.scenario.params == {}
+
+
 def test_seeds_are_searched_when_there_is_noise():
     a = hs.Automaton("a")
     x = a.state("x")

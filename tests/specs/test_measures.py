@@ -103,6 +103,15 @@ def test_a_metric_that_the_run_does_not_show_is_not_a_number(wave, metric):
     assert math.isnan(wave.measure(metric))
 
 
+@pytest.mark.parametrize("period", [1 / 3, PI / 10, 0.7])
+def test_a_sample_is_taken_after_the_tick_of_a_clock_with_the_same_period(period):
+    a = hs.Automaton("a")
+    n = a.state("n")
+    a.transition(every=period, reset={n: n + 1})
+    trace = hs.simulate(hs.Model(a, until=999.5 * period))
+    assert specs.measure(trace, specs.sample_sum(n, period)) == 1000 * 1001 / 2
+
+
 def test_a_record_of_many_rows_is_measured_as_numpy_would():
     a = hs.Automaton("a")
     x = a.state("x")
