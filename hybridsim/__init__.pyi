@@ -26,6 +26,7 @@ from .automata import cosh as cosh
 from .automata import erf as erf
 from .automata import exp as exp
 from .automata import floor as floor
+from .automata import implies as implies
 from .automata import log as log
 from .automata import log10 as log10
 from .automata import maximum as maximum

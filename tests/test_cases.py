@@ -22,7 +22,9 @@ def test_native(case):
 @pytest.mark.parametrize(
     "case",
     [*(case for folder in ("basic", "events", "specs") for case in sorted((CASES / folder).glob("*.json")))]
-    + [CASES / "reactors" / f"{stem}.json" for stem in ("batch-npi", "cstr-pi", "cstr-adaptive", "vandevusse-periodic")],
+    + [
+        CASES / "reactors" / f"{stem}.json" for stem in ("batch-npi", "cstr-pi", "cstr-adaptive", "vandevusse-periodic")
+    ],
     ids=name,
 )
 def test_scipy(case):

@@ -30,7 +30,7 @@ class Host:
         server = self._serve()
         next(server)
         function = _CALLBACK(server.send)
-        self.arena.core.host = ctypes.c_void_p.from_buffer(function).value  # type: ignore[arg-type]
+        self.arena.core.host = ctypes.c_void_p.from_buffer(function).value
         return function
 
     def allot(self, name: str, length: int, width: int, keep: int = 0) -> None:

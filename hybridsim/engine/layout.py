@@ -353,6 +353,8 @@ class Core(Struct):
     suspect_t: float
     suspect_x: Floats
     at_zeno: int
+    #: How many steps in a row have been cut so short that the time hardly moved.
+    crawl: int
 
     # The step: from `t0`, `h` long, cut at `cut`, with one polynomial in 0..1 for each state.
     t0: float

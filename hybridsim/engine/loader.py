@@ -41,14 +41,21 @@ def kernel() -> Callable[[int, int], int]:
     return _loaded[0][1]
 
 
+def _fingerprint() -> bytes:
+    here = Path(__file__).parent
+    sources = [here / "codes.py", here / "layout.py", here / "machine_code.py", *sorted(here.glob("kernel/*.py"))]
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).digest()
+
+
+# Taken now, so that it describes the layout which this process uses even if the package is upgraded under it.
+_SOURCES = _fingerprint()
+
+
 def _cache_file() -> Path:
     """Named after everything that the code depends on, so that versions and machines can share a folder."""
-    here = Path(__file__).parent
-    digest = hashlib.sha256(repr((host(), llvmlite.__version__)).encode())
-    for source in [here / "codes.py", here / "layout.py", here / "machine_code.py", *sorted(here.glob("kernel/*.py"))]:
-        digest.update(source.read_bytes())
+    digest = hashlib.sha256(_SOURCES + repr((host(), llvmlite.__version__)).encode()).hexdigest()
     folder = os.environ.get("HYBRIDSIM_CACHE") or platformdirs.user_cache_dir("hybridsim", appauthor=False)
-    return Path(folder) / f"kernel-{digest.hexdigest()[:24]}.bin"
+    return Path(folder) / f"kernel-{digest[:24]}.bin"
 
 
 def _read(path: Path) -> bytes | None:
@@ -88,13 +95,17 @@ def _build() -> bytes:
     settings = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
     settings |= {
         "NUMBA_OPT": "0",
-        "PYTHONPATH": os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), *sys.path[1:]])),
+        "PYTHONPATH": os.pathsep.join(
+            filter(None, [str(Path(__file__).absolute().parents[2]), *map(os.path.abspath, sys.path[1:])])
+        ),
     }
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", f"{__package__}.kernel.build", "kernel.o"]
         done = subprocess.run(command, cwd=folder, env=settings, capture_output=True, text=True, errors="replace")
         if done.returncode:
             raise HybridsimError(f"the engine did not compile; reinstall numba and llvmlite.\n{done.stderr[-3000:]}")
+        if _fingerprint() != _SOURCES:
+            raise HybridsimError("hybridsim was changed or upgraded after this program started; start it again")
         return Path(folder, "kernel.o").read_bytes()
 
 

@@ -100,7 +100,7 @@ class Lowering:
         return self._known[key]
 
     def below(self, roots: Iterable[int], enter: Callable[[Node], bool]) -> list[int]:
-        """The roots and what they need, in the order to compute them, looking only inside nodes that `enter` accepts."""
+        """The roots and what they need, in the order to compute them. It looks inside nodes that `enter` accepts."""
         found = set(roots)
         stack = list(found)
         while stack:

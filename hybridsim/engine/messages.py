@@ -72,7 +72,7 @@ class _Ending:
 
     def jump(self, index: int) -> str:
         part, position, jump = self.program.jumps[index]
-        route = f"{jump.source or 'any mode'} → {jump.target}" if jump.target else f"transition {position + 1}"
+        route = f"{jump.source or 'any mode'} → {jump.target}" if jump.target else f"transitions[{position}]"
         return f"{part.name}: {route} ({show_trigger(jump, self.model.scope.within(part.name))})"
 
     def cycle(self, chosen: NDArray[np.bool_]) -> str:
@@ -82,7 +82,7 @@ class _Ending:
     def boundary(self) -> str:
         if self.culprit >= len(self.program.origins):
             return self.jump(self.culprit - len(self.program.origins))
-        return f"the boundary of `{self.program.origins[self.culprit]}`"
+        return f"the boundary of `{self.program.origins[self.culprit]!r:.200}`"
 
     def stopped(self) -> str:
         return f"the stop condition {self.show(self.settings.stop)} holds {self.at}"
@@ -97,8 +97,9 @@ class _Ending:
     def livelock(self) -> str:
         jumps = self.arena["jumps"]
         now = np.where(jumps["instant"] == self.arena.core.instant, jumps["count"], 0)
+        cycle = self.cycle(now >= np.clip(now.max(initial=0), 1, 3))
         return (
-            f"transitions fire without end {self.at}, so time cannot pass: {self.cycle(now >= min(3, max(now.max(initial=0), 1)))}. "
+            f"transitions fire without end {self.at}, so time cannot pass: {cycle}. "
             "Give the guards a gap (hysteresis), a dwell time with `after`, or a reset that makes them false. "
             "Modes slide along a boundary only if their transitions reset nothing"
         )
@@ -120,7 +121,7 @@ class _Ending:
             for p, m in pairs
             if m["slide"] >= 0
         ]
-        cycle = self.cycle(jumps["fired"] == self.arena.core.t)
+        cycle = self.cycle((jumps["fired"] == self.arena.core.t) & (jumps["count"] > 1))
         return ", and ".join(sides) or (f"the transitions {cycle}" if cycle else "the flows on both sides")
 
     def sliding_off(self) -> str:
@@ -187,7 +188,8 @@ class _Ending:
         )
         return (
             f"the limit of {getattr(self.settings, setting):g} {unit} was reached {self.at} in "
-            f"{', '.join(map(self.place, list(self.model.automata)[:6]))}.{latest} If the model is right, raise {setting}{hint}"
+            f"{', '.join(map(self.place, list(self.model.automata)[:6]))}.{latest} "
+            f"If the model is right, raise {setting}{hint}"
         )
 
 
@@ -205,7 +207,7 @@ def warnings(model: Model, program: Program, arena: Arena) -> list[Notice]:
         again = f" (and up to {count - 1} more times)" if count > 1 else ""
         text = (
             f"`{program.origins[k]}` touches its boundary at t = {time:.10g}{again}: within the integration error, "
-            "it is too close to call whether it crosses. Give the guard some margin, or tighten rtol"
+            "it is too close to call whether it crosses. Give the guard some margin, or tighten rtol and atol"
         )
         notices.append(Notice(time, "touch", text))
     return notices
@@ -230,7 +232,7 @@ def slides(model: Model, program: Program, log: NDArray[np.float64], end: float)
 
 
 def without_repeats(program: Program, log: NDArray[np.float64], switches: list[int]) -> tuple[NDArray[Any], list[int]]:
-    """The log and switch counts of a livelocked run, with only the first of its endless rounds."""
+    """The log and switch counts of a run that was stuck in an instant, with only the first of its rounds."""
     endless = (log[:, 0] == (log[-1, 0] if len(log) else math.nan)) & (log[:, 1] >= 0) & (log[:, 3] >= _ROUNDS_KEPT)
     jumps = program.plan.initial("jumps")[log[endless, 1].astype(np.intp)]
     moved = jumps["machine"][(jumps["target"] >= 0) & (jumps["target"] != log[endless, 2])]

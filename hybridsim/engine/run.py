@@ -190,7 +190,7 @@ class Run:
         if not self.over:  # the last row will be written over
             rows, log = rows.copy(), log.copy()
         switches = arena["machines"]["switches"].tolist()
-        if core.outcome == Outcome.LIVELOCK:
+        if core.outcome in (Outcome.LIVELOCK, Outcome.UNRESOLVED):
             log, switches = messages.without_repeats(program, log, switches)
         status, message = messages.ending(self.model, program, arena, self.settings, self._host.failure)
         warnings: list[Notice] = messages.warnings(self.model, program, arena)

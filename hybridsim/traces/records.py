@@ -31,7 +31,7 @@ class Interval(NamedTuple):
 
 
 class Notice(NamedTuple):
-    """Something that the run could not be sure of. `kind` is `touch` or `sampled`."""
+    """Something that the run could not be sure of. `kind` is `touch` or `sampled`; a plant record has its own."""
 
     t: float
     kind: str

@@ -30,7 +30,7 @@ class Signal:
         """The value at `t`, after any jump there."""
         k = np.clip(np.searchsorted(self.edges, t, side="right") - 1, 0, len(self.first) - 1)
         width = self.edges[k + 1] - self.edges[k]
-        s = (t - self.edges[k]) / np.where(width > 0, width, 1.0)
+        s = (np.asarray(t) - self.edges[k]) / np.where(width > 0, width, 1.0)
         return np.polynomial.polynomial.polyval(s, np.moveaxis(self.coefs[k], -1, 0), tensor=False)
 
 

@@ -1,4 +1,4 @@
-"""Trace files: NumPy's npz, holding the rows, the events and a JSON header with the model. docs/traces.md has the format."""
+"""Trace files: NumPy's npz, holding the rows, the events and a JSON header. docs/traces.md has the format."""
 
 from __future__ import annotations
 

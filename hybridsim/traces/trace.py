@@ -198,7 +198,7 @@ class Trace:
         """The value of a metric, or of the model's metric of that name."""
         return specs.measure(self, self._formula(metric, self.model.metrics, "metric"))
 
-    def require(self, *formulas: str | Value) -> None:
+    def require(self, *formulas: str | Expr) -> None:
         """Raise an `AssertionError` that tells the story unless the formulas hold; with none, the model's specs."""
         __tracebackhide__ = True
         specs.require(self, *formulas)

@@ -9,7 +9,10 @@ import hybridsim as hs
 
 
 def edges(run, guard, until, flow="1", start=0):
-    trace = run(f'state = {{ x = {start} }}\nflow = {{ x = "{flow}" }}\ntransitions = [{{ when = "{guard}", edge = true }}]', until)
+    trace = run(
+        f'state = {{ x = {start} }}\nflow = {{ x = "{flow}" }}\ntransitions = [{{ when = "{guard}", edge = true }}]',
+        until,
+    )
     assert trace.status == "completed", trace.message
     return trace.events.t.tolist()
 
@@ -155,7 +158,11 @@ def test_two_tanks_level_out(run):
 
 
 def test_a_stiff_flow_is_accurate_between_its_steps(run):
-    text = 'state = { x = 1 }\nflow = { x = "-1e7*(x - cos(t)) - sin(t)" }\ntransitions = [{ when = "x < 0", edge = true }]'
+    text = """
+        state = { x = 1 }
+        flow = { x = "-1e7*(x - cos(t)) - sin(t)" }
+        transitions = [{ when = "x < 0", edge = true }]
+    """
     trace = run(text, 20)
     assert trace.events.t == pytest.approx(np.pi / 2 + 2 * np.pi * np.arange(3), abs=1e-7)
     assert 0 < trace.effort["implicit_steps"] <= trace.effort["steps"] < 10_000

@@ -101,7 +101,18 @@ def test_planted_roots_are_all_found_however_close(first, log_gaps, engine):
     assert hs.simulate(hs.Model(a), until=20, engine=engine).events.t == pytest.approx(roots, rel=0, abs=2e-13)
 
 
-FUNCTIONS = [hs.sin, hs.cos, hs.tanh, hs.atan, hs.erf, abs, hs.floor, hs.sign, lambda e: e**2, lambda e: 1 / (1 + e * e)]
+FUNCTIONS = [
+    hs.sin,
+    hs.cos,
+    hs.tanh,
+    hs.atan,
+    hs.erf,
+    abs,
+    hs.floor,
+    hs.sign,
+    lambda e: e**2,
+    lambda e: 1 / (1 + e * e),
+]
 FUNCTIONS += [lambda e: hs.exp(-e * e), lambda e: hs.sqrt(1 + e * e), lambda e: hs.log(0.1 + abs(e)), lambda e: e % 1.3]
 BINARY = [lambda a, b: a + b, lambda a, b: a * b, hs.minimum, hs.maximum, lambda a, b: hs.where(a > 0.21, b, -a)]
 formulas = st.recursive(
@@ -156,17 +167,25 @@ def tangles(draw):
     states = [a.state(name, draw(small)) for a in automata for name in "xy"]
     state, modes = st.sampled_from(states), st.sampled_from("pq")
     term = state | st.builds(lambda p, q: p - q, state, state) | st.just(hs.t)
-    comparison = st.builds(lambda op, e, c: hs.Expr(op, (e, as_expr(c))), st.sampled_from(["lt", "le", "gt", "ge", "eq"]), term, small)
+    comparison = st.builds(
+        lambda op, e, c: hs.Expr(op, (e, as_expr(c))), st.sampled_from(["lt", "le", "gt", "ge", "eq"]), term, small
+    )
     guard = comparison | st.builds(lambda p, q: p & q, comparison, comparison)
     flow = small | st.builds(lambda k, x, c: k * x + c, small, state | state.map(hs.sign) | state.map(abs), small)
     triggers = [{}, {}, {}, {"edge": True}, {"every": 0.5}, {"after": 0.5}, {"at": [1]}, {"on": "go"}, {"zeno": True}]
     for a in automata:
         for mode in "pq":
-            a.mode(mode, flow={name: draw(flow) for name in "xy"}, invariant=draw(st.just(True) | st.just(True) | comparison))
+            a.mode(
+                mode,
+                flow={name: draw(flow) for name in "xy"},
+                invariant=draw(st.just(True) | st.just(True) | comparison),
+            )
         for _ in range(draw(st.integers(1, 4))):
             reset = draw(st.dictionaries(st.sampled_from("xy"), small | state.map(lambda x: -0.5 * x), max_size=1))
             emit = draw(st.sampled_from([(), (), "go"]))
-            a.transition(draw(modes), draw(modes), when=draw(guard), reset=reset, emit=emit, **draw(st.sampled_from(triggers)))
+            a.transition(
+                draw(modes), draw(modes), when=draw(guard), reset=reset, emit=emit, **draw(st.sampled_from(triggers))
+            )
     return hs.Model(*automata, until=3, max_steps=20_000)
 
 

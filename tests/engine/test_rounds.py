@@ -28,7 +28,12 @@ THREE_MODES = "modes = { p = {}, q = {}, r = {} }\n"
     ],
 )
 def test_on_a_boundary_the_flow_decides(run, start, flow, guard, fires):
-    text = f'state = {{ {start} }}\nflow = {{ {flow} }}\n{THREE_MODES}transitions = [{{ from = "p", to = "q", when = "{guard}" }}]'
+    text = f"""
+        state = {{ {start} }}
+        flow = {{ {flow} }}
+        {THREE_MODES}
+        transitions = [{{ from = "p", to = "q", when = "{guard}" }}]
+    """
     assert run(text, 3).events.t.tolist() == ([0] if fires else [])
 
 
@@ -57,7 +62,11 @@ def test_an_invariant_that_ends_with_the_run_does_not_block_it(run):
 
 
 def test_arrival_at_an_equality_fires_once(run):
-    text = 'state = { x = 0, n = 0 }\nflow = { x = "cos(t)" }\ntransitions = [{ when = "x == 0.5", reset = { n = "n + 1" } }]'
+    text = """
+        state = { x = 0, n = 0 }
+        flow = { x = "cos(t)" }
+        transitions = [{ when = "x == 0.5", reset = { n = "n + 1" } }]
+    """
     assert run(text, 10).final["a.n"] == 4
 
 
@@ -75,7 +84,10 @@ def test_dwell_times_do_not_drift_from_the_ticks(run):
 def test_a_transition_with_no_target_does_not_restart_the_dwell(run):
     text = THREE_MODES + 'transitions = [{ every = 1 }, { from = "p", to = "q", after = 2.5 }]'
     trace = run(text, 5)
-    assert (trace.summary()["events"], trace.switches) == ([{"t": 2.5, "automaton": "a", "from": "p", "to": "q"}], {"a": 1})
+    assert (trace.summary()["events"], trace.switches) == (
+        [{"t": 2.5, "automaton": "a", "from": "p", "to": "q"}],
+        {"a": 1},
+    )
 
 
 def test_a_crossing_and_a_tick_that_coincide_share_a_round(run):
@@ -106,28 +118,43 @@ def test_one_edge_moves_one_mode_but_serves_every_counter(run):
 
 
 def test_an_edge_needs_a_change(run):
-    text = THREE_MODES + """transitions = [
+    text = (
+        THREE_MODES
+        + """transitions = [
         { from = "p", to = "q", at = [2] }, { from = "q", to = "r", when = "t >= 1", edge = true },
         { from = "p", to = "r", when = "t >= 0", edge = true }]"""
+    )
     assert run(text, 5).modes == {"a": "q"}
 
 
 def test_an_event_that_nobody_takes_is_gone(run):
-    text = THREE_MODES + """transitions = [
+    text = (
+        THREE_MODES
+        + """transitions = [
         { at = [1], emit = "go" }, { from = "p", to = "q", at = [2] }, { from = "q", to = "r", on = "go" }]"""
+    )
     assert run(text, 5).modes == {"a": "q"}
 
 
 def test_a_long_loop_at_one_instant_is_no_livelock(run):
-    assert run('state = { n = 0 }\ntransitions = [{ when = "n < 50000", reset = { n = "n + 1" } }]', 1).final["a.n"] == 50000
+    assert (
+        run('state = { n = 0 }\ntransitions = [{ when = "n < 50000", reset = { n = "n + 1" } }]', 1).final["a.n"]
+        == 50000
+    )
 
 
 def test_noise_has_its_distribution_and_depends_on_the_seed_alone(run):
-    text = 'state = { g = 0, u = 0 }\ntransitions = [{ every = 1, reset = { g = "normal(3, 2)", u = "uniform(-1, 0)" } }]'
+    text = (
+        'state = { g = 0, u = 0 }\ntransitions = [{ every = 1, reset = { g = "normal(3, 2)", u = "uniform(-1, 0)" } }]'
+    )
     times = np.arange(20_000)
     trace = run(text, 20_000, seed=7)
     g, u = trace.at(times, "g"), trace.at(times, "u")
     assert stats.kstest(g, stats.norm(3, 2).cdf).pvalue > 1e-3 < stats.kstest(u, stats.uniform(-1, 1).cdf).pvalue
     assert abs(np.corrcoef([g[1:], g[:-1], u[1:]]) - np.eye(3)).max() < 0.03
-    crowded = run(text + '\n[automata.A]\nstate = { z = 0 }\ntransitions = [{ every = 0.7, reset = { z = "normal()" } }]', 50, seed=7)
+    crowded = run(
+        text + '\n[automata.A]\nstate = { z = 0 }\ntransitions = [{ every = 0.7, reset = { z = "normal()" } }]',
+        50,
+        seed=7,
+    )
     assert crowded.at(times[:50], "g").tolist() == g[:50].tolist() != run(text, 50, seed=8).at(times[:50], "g").tolist()

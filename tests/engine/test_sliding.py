@@ -24,7 +24,9 @@ def spans(trace):
     return [end for slide in trace.slides for end in (slide.start, slide.end)]
 
 
-@pytest.mark.parametrize(("lower", "upper"), [("x <= 0", "x >= 0"), ("x < 0", "x > 0"), ("2*x < 0", "-x <= 0"), ("exp(x) <= 1", "x > 0")])
+@pytest.mark.parametrize(
+    ("lower", "upper"), [("x <= 0", "x >= 0"), ("x < 0", "x > 0"), ("2*x < 0", "-x <= 0"), ("exp(x) <= 1", "x > 0")]
+)
 def test_the_other_states_follow_the_filippov_mixture(run, lower, upper):
     trace = run(relay(lower=lower, upper=upper), 6)  # three quarters of the time above
     assert spans(trace) == pytest.approx([2, 6])
@@ -47,6 +49,17 @@ def test_both_modes_guards_stay_live(run, source):
     assert (spans(trace), trace.modes["a"], trace.final["a.y"]) == (pytest.approx([2, 4]), "done", pytest.approx(3))
 
 
+def test_an_equality_is_met_while_sliding_on_a_curve(run):
+    text = """
+        state = { x = 1.1, y = 0 }
+        define = { s = "sign(x**2 + y**2 - 1)" }
+        flow = { x = "-y - s*x", y = "x - s*y" }
+        transitions = [{ when = "x*y == 0.25", edge = true }]
+    """
+    times = [(k * math.pi + first) for k in range(3) for first in (math.pi / 12, 5 * math.pi / 12)]
+    assert run(text, 9).events.t == pytest.approx(times)
+
+
 def test_a_reset_lifts_the_state_off_the_boundary(run):
     assert spans(run(relay(more="{ at = [3], reset = { x = 0.5 } },"), 6)) == pytest.approx([2, 3, 4, 6])
 
@@ -58,7 +71,8 @@ def test_a_watcher_sees_the_state_on_the_boundary_and_changes_nothing(run):
         modes = { wait = {}, watch = { invariant = "x >= 0" }, alarm = {} }
         transitions = [
           { from = "wait", to = "watch", at = [3] }, { from = "watch", to = "alarm", when = "x != 0" },
-          { every = 0.5, reset = { ticks = "ticks + 1" } }, { when = "x <= 0", edge = true, reset = { arrivals = "arrivals + 1" } },
+          { every = 0.5, reset = { ticks = "ticks + 1" } },
+          { when = "x <= 0", edge = true, reset = { arrivals = "arrivals + 1" } },
         ]
     """
     trace = run(relay() + watcher, 6)
@@ -74,7 +88,8 @@ def test_a_relay_slides_through_another_automatons_flow(run):
         [automata.relay]
         modes = { on = {}, off = {} }
         transitions = [
-          { from = "on", to = "off", when = "T >= 20", emit = "shut" }, { from = "off", to = "on", when = "T < 20", emit = "open" },
+          { from = "on", to = "off", when = "T >= 20", emit = "shut" },
+          { from = "off", to = "on", when = "T < 20", emit = "open" },
         ]
         [automata.valve]
         modes = { open = {}, shut = {} }
@@ -115,7 +130,9 @@ def test_an_integrator_rests_at_its_clamp(run):
 
 
 def test_sliding_round_a_circle_stays_on_it(run):
-    text = 'state = { x = 2, y = 0 }\ndefine = { s = "sign(x**2 + y**2 - 1)" }\nflow = { x = "-y - s*x", y = "x - s*y" }'
+    text = (
+        'state = { x = 2, y = 0 }\ndefine = { s = "sign(x**2 + y**2 - 1)" }\nflow = { x = "-y - s*x", y = "x - s*y" }'
+    )
     trace = run(text, 50)
     assert spans(trace) == pytest.approx([math.log(2), 50])
     assert trace.final == pytest.approx({"a.x": math.cos(50), "a.y": math.sin(50)}, abs=1e-6)
@@ -123,7 +140,10 @@ def test_sliding_round_a_circle_stays_on_it(run):
 
 @pytest.mark.parametrize("y", [1, 2])
 def test_two_boundaries_at_once(run, y):
-    text = f'state = {{ x = 1, y = {y}, z = 0 }}\nflow = {{ x = "0.5 - sign(x)", y = "0.5 - sign(y)", z = "sign(x) + sign(y)" }}'
+    text = f"""
+        state = {{ x = 1, y = {y}, z = 0 }}
+        flow = {{ x = "0.5 - sign(x)", y = "0.5 - sign(y)", z = "sign(x) + sign(y)" }}
+    """
     trace = run(text, 6)
     assert sorted(spans(trace)) == pytest.approx([2, 2 * y, 6, 6])
     assert trace.final == pytest.approx({"a.x": 0, "a.y": 0, "a.z": 2 + 2 + 2 * y + 0.5 * (6 - 2 * y)})

@@ -17,7 +17,13 @@ def ball(r=0.5, floor=0, guard="h <= {}", invariant="", more=""):
 @pytest.mark.parametrize("floor", [0, 1, -1000])
 @pytest.mark.parametrize("r", [1e-3, 0.1, 0.5, 0.9])
 @pytest.mark.parametrize(
-    "form", [{}, {"guard": "h < {}"}, {"guard": "h - {} <= 0 and v < 0"}, {"guard": "h == {}", "invariant": ', invariant = "h >= {}"'}]
+    "form",
+    [
+        {},
+        {"guard": "h < {}"},
+        {"guard": "h - {} <= 0 and v < 0"},
+        {"guard": "h == {}", "invariant": ', invariant = "h >= {}"'},
+    ],
 )
 def test_a_ball_comes_to_rest_when_the_series_says(run, r, floor, form):
     trace = run(ball(r, floor, **form), 100)
@@ -35,6 +41,11 @@ def test_a_zeno_transition_goes_on_from_the_limit(run, r):
     assert trace.final == pytest.approx({"a.h": 0, "a.v": 0, "a.clock": 20}, abs=1e-9)
 
 
+def test_two_balls_that_bounce_together(run):
+    trace = run(ball() + "[automata.b]" + ball(more="{ every = 0.1 }"), 4)
+    assert (trace.status, trace.t) == ("zeno", pytest.approx(3))
+
+
 def test_a_run_that_ends_before_the_limit_completes(run):
     assert run(ball(), 3 - 1e-6).status == "completed"
 
@@ -49,7 +60,10 @@ def test_two_tanks_served_by_one_hose(run):
     text = """
         state = { x = 2, y = 2 }
         modes = { left = { flow = { x = 0.25, y = -0.5 } }, right = { flow = { x = -0.5, y = 0.25 } } }
-        transitions = [{ from = "left", to = "right", when = "y <= 1" }, { from = "right", to = "left", when = "x <= 1" }]
+        transitions = [
+          { from = "left", to = "right", when = "y <= 1" },
+          { from = "right", to = "left", when = "x <= 1" },
+        ]
     """
     trace = run(text, 20)
     assert (trace.status, trace.t) == ("zeno", pytest.approx(8))
@@ -67,9 +81,16 @@ def test_timers_can_accumulate(run, transition):
 
 def test_gaps_that_shrink_slowly_accumulate_too(engine, run):
     power = 2 if engine == "native" else 4
-    text = f'state = {{ x = 0, n = 1 }}\nflow = {{ x = 1 }}\ntransitions = [{{ when = "x >= n**-{power}", reset = {{ x = 0, n = "n + 1" }} }}]'
+    text = f"""
+        state = {{ x = 0, n = 1 }}
+        flow = {{ x = 1 }}
+        transitions = [{{ when = "x >= n**-{power}", reset = {{ x = 0, n = "n + 1" }} }}]
+    """
     trace = run(text, 5, keep_trace=False)
-    assert (trace.status, trace.t) == ("zeno", pytest.approx(math.pi**2 / 6 if power == 2 else math.pi**4 / 90, rel=1e-5))
+    assert (trace.status, trace.t) == (
+        "zeno",
+        pytest.approx(math.pi**2 / 6 if power == 2 else math.pi**4 / 90, rel=1e-5),
+    )
 
 
 def test_switching_inside_a_flow_can_accumulate(run):
@@ -84,7 +105,10 @@ def test_an_oscillation_that_dies_away_is_not_zeno(run):
         state = { x = 2, v = 0 }
         flow = { x = "v", v = "1 - x - v" }
         modes = { above = {}, below = {} }
-        transitions = [{ from = "above", to = "below", when = "x < 1" }, { from = "below", to = "above", when = "x > 1" }]
+        transitions = [
+          { from = "above", to = "below", when = "x < 1" },
+          { from = "below", to = "above", when = "x > 1" },
+        ]
     """
     trace = run(text, 300)
     assert (trace.status, trace.final["a.x"]) == ("completed", pytest.approx(1))

@@ -160,6 +160,10 @@ def _finish_step(core: Core, horizon: float, found: int) -> int:
     if core.n_slides:
         project(core)
         core.fresh = 1
+    core.crawl = core.crawl + 1 if end - core.t0 <= 100 * TIME_GRAIN * end and (found >= 0 or core.n_slides) else 0
+    if core.crawl > 5000:
+        core.culprit = core.slides[0].atom if core.n_slides else core.watches[found].atom
+        return Outcome.UNRESOLVED.value
     return note_arrival(core) if core.crossed >= 0 else Outcome.OK.value
 
 

@@ -156,9 +156,11 @@ def _resolve(core: Core, k: int) -> None:
         return
     if op == Op.WHERE:
         _resolve(core, node.b if reg[node.a] > 0 else node.c)
-    elif op != Op.OPAQUE and core.nodes[node.b].lazy and (op != Op.AND or reg[node.a] > 0):
-        if op != Op.OR or reg[node.a] == 0:
+    elif op == Op.AND or op == Op.OR:
+        if reg[node.a] == (1 if op == Op.AND else 0):
             _resolve(core, node.b)
+    elif op != Op.OPAQUE and core.nodes[node.b].lazy:
+        _resolve(core, node.b)
     if node.kind == Kind.FROZEN:
         reg[k] = compute(core, node)
 

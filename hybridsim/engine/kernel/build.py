@@ -6,6 +6,7 @@ import gc
 import re
 import sys
 from pathlib import Path
+from typing import Any
 
 import llvmlite.binding as llvm
 import numba
@@ -22,8 +23,8 @@ _RUNTIME = re.compile(r"^declare (\S+) (@\"?(?:Py|numba_|NRT_)[^(]*\([^)]*\)).*$
 
 def translate(unit: Unit) -> str:
     """One function in LLVM's text form."""
-    flags = {"contract"} if unit.fuse else False
-    function = numba.cfunc(unit.signature, error_model="numpy", _nrt=False, fastmath=flags)(unit.function)
+    options: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "fastmath": {"contract"} if unit.fuse else False}
+    function = numba.cfunc(unit.signature, **options)(unit.function)
     text = function.inspect_llvm().replace(function.native_name, unit.symbol).replace(" noinline", " nounwind")
     text = text.replace(function.native_name.removeprefix("cfunc."), f"{unit.symbol}.body")
     text = re.sub(rf"^declare \S+ @{unit.symbol}\(.*$", "", text, flags=re.MULTILINE)  # it may call itself

@@ -101,11 +101,11 @@ def _exit_of_state(core: Core, watch: Watch, start: float, end: float) -> float:
         low, high = _limits(watch)
         if core.direction:
             s = solve(p, level + (low if core.direction < 0 else high), start, stop)
-            if not watch.near and _grazes(slope_at(p, s), curvature_at(p, s), core.rtol * magnitude(p, s)):
+            if not watch.near and _grazes(slope_at(p, s), curvature_at(p, s), core.atol + core.rtol * magnitude(p, s)):
                 watch.touch = s
             return s
         margin = value - low if value < before else high - value
-        if k < count and not watch.near and margin <= core.rtol * magnitude(p, stop):
+        if k < count and not watch.near and margin <= core.atol + core.rtol * magnitude(p, stop):
             watch.touch = stop
         start, before = stop, value
     return NEVER
@@ -206,7 +206,7 @@ def _stays_clear(core: Core, watch: Watch, atom: Atom) -> bool:
         total += p[k]
         size += abs(p[k])
     middle = p[0] + 0.5 * total - core.reg[atom.level]
-    radius = 0.5 * size + (core.rtol + GRAIN) * (abs(p[0]) + size) + core.blur[atom.subject]
+    radius = 0.5 * size + (core.rtol + GRAIN) * (abs(p[0]) + size) + core.blur[atom.subject] + core.atol
     return watch.low < middle - radius and middle + radius < watch.high
 
 

@@ -128,6 +128,19 @@ def filippov(core: Core, t: float, x: Floats, out: Floats) -> None:
 
 
 @native
+def leaving_flow(core: Core) -> None:
+    """Correct `core.f` where a slide is over but not yet released: take the side that the state goes to."""
+    size, changed = core.n_slides, False
+    for j in range(size):
+        near, far = core.rates[j * (size + 1)], core.rates[j * (size + 1) + j + 1]
+        if not 0 <= core.slides[j].weight <= 1:
+            core.system[j * (size + 1) + size], changed = 0.0 if (near + far) * core.slides[j].home > 0 else 1.0, True
+    if changed:
+        copy(core.side_flows, core.f, core.n)
+        add_shares(core, core.f)
+
+
+@native
 def _unusual(core: Core, t: float, x: Floats, out: Floats) -> None:
     if core.n_slides:
         filippov(core, t, x, out)

@@ -8,10 +8,10 @@ from ..codes import Offer, Outcome
 from ..layout import Core, Jump, Machine
 from .atoms import begin_pass, resolve, set_wake
 from .clocks import add_exactly
-from .flows import derivative_now, frame_registers, mode_of, resolve_flows
+from .flows import derivative_now, first_undefined, frame_registers, leaving_flow, mode_of, resolve_flows
 from .heading import heading, prepare_headings
-from .plain import compute
 from .native import copy, inlined, native
+from .plain import compute
 
 #: What a pass over the guards finds. Otherwise it gives a fault's outcome, negated.
 IDLE, FIRES, STUCK = range(3)
@@ -25,7 +25,7 @@ def fault(core: Core, outcome: int, culprit: int) -> int:
 
 @native
 def _quickly(core: Core, jump: Jump) -> float:
-    """A filter's value in plain arithmetic, or NaN if two sides of a comparison are close enough for rounding to count."""
+    """A filter's value in plain arithmetic, or NaN if a comparison is so close that rounding may count."""
     reg, close = core.reg, 0.0
     for index in range(jump.first_quick, jump.last_quick):
         node = core.nodes[core.lists[index]]
@@ -172,7 +172,9 @@ def _check_guesses(core: Core) -> int:
 
     Atoms in flows go first, one at a time, because each changes the flow by which the others are judged.
     """
-    if derivative_now(core) >= 0:
+    derivative_now(core)
+    leaving_flow(core)
+    if first_undefined(core, core.f) >= 0:
         return -1
     prepare_headings(core)
     changed = -1

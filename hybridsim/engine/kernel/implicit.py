@@ -138,7 +138,7 @@ def _defect(core: Core, s: float, v: Floats) -> float:
 
 @native
 def implicit_attempt(core: Core, previous: float) -> float:
-    """Try the step from `t0` to `t1`, with the Jacobian in `matrices`, and give its squared error, of which 1 is allowed.
+    """Like `explicit_attempt`, with the Jacobian in `matrices`.
 
     If `poly` still holds the step before, `previous` is that step's length, else 0.
     """

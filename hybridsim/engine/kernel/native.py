@@ -59,7 +59,7 @@ class _Model(models.PrimitiveModel):
 class _Fields(AttributeTemplate):
     key = StructPointer
 
-    def generic_resolve(self, struct: StructPointer, name: str) -> Any:
+    def generic_resolve(self, struct: StructPointer, name: str) -> Any:  # type: ignore[override]
         return numba_type(struct.fields[name]) if name in struct.fields else None
 
 

@@ -26,7 +26,7 @@ def time_at(core: Core, s: float) -> float:
 
 @inlined
 def rounding(core: Core, p: Floats, s: float) -> float:
-    """The rounding error of a state with the polynomial `p` at `s`, including what the error of the time makes of it."""
+    """The rounding error at `s` of a state with the polynomial `p`, including that from the error of the time."""
     return GRAIN * magnitude(p, s) + abs(slope_at(p, s)) * (TIME_GRAIN * core.t1 / core.h)
 
 

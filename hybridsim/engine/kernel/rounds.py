@@ -13,7 +13,7 @@ from .native import GRAIN, inlined, native
 from .plain import execute
 from .recording import note
 from .undo import remember
-from .zeno import offer_zeno, remaining
+from .zeno import is_accumulating, offer_zeno
 
 
 @inlined
@@ -122,8 +122,7 @@ def _diagnose(core: Core) -> int:
             return Outcome.CYCLE.value
         if jump.count == 6:
             core.suspect, core.suspect_since = atom, core.t
-            shrinking = core.crossed >= 0 and remaining(core, core.rhythms[core.crossed], 0.0) < math.inf
-            core.at_zeno = offer_zeno(core) or shrinking
+            core.at_zeno = offer_zeno(core) or is_accumulating(core)
     if core.quiet_rounds > 100 + 10 * core.n_jumps or core.round > 10_000 + 2_000_000 // (10 + core.n_jumps):
         return Outcome.LIVELOCK.value
     return Outcome.OK.value

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import math
 
-from ..codes import MAX_SLIDES, Form, Note, Outcome
+from ..codes import MAX_SLIDES, TERMS, Form, Note, Outcome
 from ..layout import Core
 from .flows import add_shares, filippov, flow_in_frame, solve_for_shares
 from .guards import survey, swap_modes
-from .native import native, shifted, sign
+from .native import copy, native, shifted, sign
 from .points import ERROR, RATE, VALUE, aim, measure
+from .polynomials import magnitude
 from .recording import note
 from .rounds import rounds
 from .undo import remember, take_back
@@ -210,19 +211,25 @@ def watch_slides(core: Core) -> None:
 @native
 def project(core: Core) -> None:
     """Put the state back on the sliding boundaries, from which a step drifts by its error."""
-    size = core.n_slides
+    size, exact = core.n_slides, False
+    if 0 <= core.crossed < core.n_atoms:  # an atom that has just arrived at its boundary stays on it
+        aim(core, core.t, core.x, 0.0, core.zeros)
+        numbers = measure(core, core.atoms[core.crossed].node, -1.0)
+        exact = abs(numbers[VALUE] - core.atoms[core.crossed].edge) <= numbers[ERROR] < math.inf
     filippov(core, core.t, core.x, core.f)
     aim(core, core.t, core.x, 0.0, core.zeros)
     for j in range(size):
         atom = core.atoms[core.slides[j].atom]
         core.system[j * (size + 1) + size] = atom.edge - measure(core, atom.node, -1.0)[VALUE]
     solve_for_shares(core)
-    finite = True
-    for j in range(size):
-        finite &= math.isfinite(core.system[j * (size + 1) + size])
-    if finite:
-        add_shares(core, core.x)
+    copy(core.x, core.vector, core.n)
+    add_shares(core, core.vector)
+    slight = True  # it is not where the two flows run almost alike, and then drift does less harm
+    for i in range(core.n):
+        size_in_step = magnitude(shifted(core.poly, TERMS * i), core.cut)
+        slight &= abs(core.vector[i] - core.x[i]) <= 1e3 * (core.atol + core.rtol * size_in_step)
+    copy(core.vector, core.x, core.n if slight else 0)
     for k in range(core.n_atoms):
-        if core.atoms[k].slide >= 0:
+        if core.atoms[k].slide >= 0 or (k == core.crossed and exact):
             core.atoms[k].mark = measure(core, core.atoms[k].node, -1.0)[VALUE]
     filippov(core, core.t, core.x, core.f)

@@ -12,7 +12,7 @@ import math
 from ..codes import TERMS, Form, Offer, Outcome
 from ..layout import Core, Rhythm
 from .native import TIME_GRAIN, copy, inlined, native, shifted
-from .points import ERROR, VALUE, measure
+from .points import ERROR, RATE, VALUE, measure
 from .recording import record_step
 from .stepping import straight_step
 
@@ -71,9 +71,21 @@ def _is_blurred(core: Core, rhythm: Rhythm, gap: float) -> bool:
         return False
     atom = core.atoms[core.crossed]
     error = core.blur[atom.subject] if atom.form == Form.STATE else measure(core, atom.node, core.cut)[ERROR]
-    if rhythm.reach > _BLURRED * error:
+    if (
+        rhythm.reach > _BLURRED * error
+        or abs(measure(core, atom.node, core.cut)[RATE]) * gap > _BLURRED * error * core.h
+    ):
         return False
     return abs(measure(core, atom.node, 0.5 * core.cut)[VALUE] - atom.edge) <= _BLURRED * error < math.inf
+
+
+@native
+def is_accumulating(core: Core) -> bool:
+    """Whether some atom's arrivals have been closing in on the present."""
+    found = False
+    for k in range(core.n_atoms):
+        found |= remaining(core, core.rhythms[k], 0.0) < math.inf
+    return found
 
 
 @native
