@@ -44,6 +44,7 @@ class Explorer:
         self.system = System(motion, cone, (), largest=_LARGEST_COMPARISON)
         self.induction = Induction(self.system, self._solver(coarse=True))
         self.induction.explore(_VISITS)
+        self._last_look: dict[Expr, Induction] = {}
         self._scratch = self._solver(coarse=True)
 
     def _solver(self, **precision: bool) -> Solver:
@@ -84,22 +85,27 @@ class Explorer:
                 return self._solver(exact=True).possible(formula)
         return True
 
-    def witness(self, target: Expr, about: Expr, asking: Iterable[Expr] = ()) -> Solver | None:
+    def witness(self, target: Expr, about: Expr, asking: Iterable[Expr], depth: int = 1) -> Solver | None:
         """A solver whose example satisfies `target`, unless that can be shown to be out of reach.
 
-        As an alarm would follow, it first tries a closer look, with guesses made from the condition `about`.
+        As an alarm would follow, it first tries a closer look, with guesses of this `depth` made from `about`.
         """
         if not self.can_hold(target) or not self.reaches(target):
             return None
-        extra = [about, *guesses(self.motion, self.whole, about, (), depth=2)]
-        stronger = System(self.motion, self.whole, extra, largest=2 * _LARGEST_COMPARISON)
-        if (near := self.near(target, Induction(stronger, self._solver(coarse=size(about) > _LARGEST_CONE)))) is None:
+        if (near := self.near(target, self._closer(about, depth))) is None:
             return None
         asking = list(asking)
         with suppress(Undecided):
             if (solver := self.instance(conj(target, near), asking)) is not None:
                 return solver
         return self.instance(conj(target, self.induction.invariant()), asking)
+
+    def _closer(self, about: Expr, depth: int) -> Induction:
+        if about not in self._last_look:
+            extra = [about, *guesses(self.motion, self.whole, about, (), depth)]
+            system = System(self.motion, self.whole, extra, largest=2 * _LARGEST_COMPARISON)
+            self._last_look = {about: Induction(system, self._solver(coarse=size(about) > _LARGEST_CONE))}
+        return self._last_look[about]
 
     def instance(self, formula: Expr, asking: Iterable[Expr] = ()) -> Solver | None:
         """A solver whose example satisfies `formula` with the true values of all functions, if there is one."""
@@ -110,11 +116,11 @@ class Explorer:
             raise Undecided("z3 found no example with the true values of the model's functions")
         return solver
 
-    def example(self, target: Expr, about: Expr, *, reachable: bool = True) -> Example | None:
+    def example(self, target: Expr, about: Expr, *, reachable: bool = True, depth: int = 1) -> Example | None:
         """The values that `about` reads, in a state that satisfies `target`."""
         quantities = shown(self.machine, about)
         asking = spelled_out(self.machine, quantities)
-        solver = self.witness(target, about, asking) if reachable else self.instance(target, asking)
+        solver = self.witness(target, about, asking, depth) if reachable else self.instance(target, asking)
         return None if solver is None else example(solver, self.machine, quantities)
 
     def typical(self, target: Expr, about: Expr) -> Example:

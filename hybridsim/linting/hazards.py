@@ -81,7 +81,7 @@ def blocking(explorer: Explorer, automaton: str, mode: str) -> Iterator[Finding]
     goes_on = disj(*explorer.round.fired.values(), *as_written.fired.values(), stop, ahead(stop))
     goes_on = disj(goes_on, negate(machine.defined(invariant, *guards)))  # or fails, but is not blocked
     stuck = conj(disj(BEFORE, BETWEEN), here, TRUE if written.urgent else negate(ahead(invariant)), negate(goes_on))
-    if (example := explorer.example(stuck, conj(here, invariant, *guards))) is not None:
+    if (example := explorer.example(stuck, conj(here, invariant, *guards), depth=2)) is not None:
         ending = f"The invariant {show(written.invariant, machine.model.scope.within(automaton))} of {mode} can end"
         message = (
             f"{f'No time passes in {mode}, and it can be entered' if written.urgent else ending} with no transition "

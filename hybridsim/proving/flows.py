@@ -172,7 +172,9 @@ class Time:
             touching = conj(limit.defined((a, b)), limit(a) == limit(b))
             on_boundary = self._slope_on_boundary(a, b, slope)
             for side, upward in ((a > b, leaving), (a < b, not leaving)):
-                strictly = [motion.may_be(rate, "gt" if upward else "lt") for rate in (slope, *on_boundary)]
+                strictly = [
+                    motion.may_be(rate, "gt" if upward else "lt", inside=True) for rate in (slope, *on_boundary)
+                ]
                 weakly = motion.may_be(slope, "ge" if upward else "le")
                 yield implies(
                     conj(touching, limit.inside(side)), conj(*map(limit.inside, strictly), limit.point(weakly))

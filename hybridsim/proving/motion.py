@@ -43,6 +43,7 @@ class Motion:
         self._drifting: dict[Expr, Expr] = {}
         self._turns: dict[str, _Turns] = {}
         self._leaders: dict[str, bool] = {}
+        self._slides: dict[tuple[str, bool], Expr] = {}
 
     def flows(self, leaf: Expr) -> bool:
         """Whether `leaf` flows in any mode."""
@@ -88,28 +89,31 @@ class Motion:
         """The rate at which the first side gains on the second in the current modes, if it is known."""
         return derivative(Expr("sub", sides), self.rate)
 
-    def may_be(self, rate: Expr, op: str) -> Expr:
+    def may_be(self, rate: Expr, op: str, *, inside: bool = False) -> Expr:
         """Whether `rate` compares with 0 as `op` says, or is undefined, for one of the flows that a slide mixes.
 
-        If a mixture has a positive rate, so has one of its parts. That is why no weights are needed.
+        If a mixture has a positive rate, so has one of its parts. That is why no weights are needed. A step has
+        two states, which must not share their choices; `inside` says that it is the one in the interval.
         """
-        reading, blurred = Reading(self), self._blurring()
-        return implies(reading(blurred(self.machine.defined(rate))), Expr(op, (reading(blurred(rate)), ZERO)))
-
-    def _blurring(self) -> Change:
-        mixed: dict[str, tuple[Expr, dict[str, Expr]]] = {}
+        reading, mixed = Reading(self), dict[str, tuple[Expr, dict[str, Expr]]]()
 
         def blur(leaf: Expr) -> Expr:
             if leaf.op != "mode" or not (turns := self.sliding(leaf.value[0])):
                 return leaf
             automaton, mode = leaf.value
             if automaton not in mixed:
-                ways = [conj(in_mode(automaton, m), self._together(*turn)) for m in turns for turn in turns[m]]
-                mixed[automaton] = conj(any_flag(), disj(*ways)), any_one_of(turns)
+                mixed[automaton] = conj(any_flag(), self._may_slide(automaton, inside)), any_one_of(turns)
             slides, choice = mixed[automaton]
             return choose(slides, choice.get(mode, FALSE), leaf)
 
-        return changing(blur)
+        return changing(blur)(implies(reading(self.machine.defined(rate)), Expr(op, (reading(rate), ZERO))))
+
+    def _may_slide(self, automaton: str, inside: bool) -> Expr:
+        if (automaton, inside) not in self._slides:
+            turns = self.sliding(automaton)
+            ways = [conj(in_mode(automaton, mode), self._together(*turn)) for mode in turns for turn in turns[mode]]
+            self._slides[automaton, inside] = disj(*ways)
+        return self._slides[automaton, inside]
 
     def sliding(self, automaton: str) -> _Turns:
         """The modes between which `automaton` may slide. It may lead the slide, or follow another automaton's."""

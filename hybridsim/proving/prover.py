@@ -36,12 +36,12 @@ def prove(
 ) -> Proofs:
     """Try to prove each spec for all time, all noise, and all parameters, tables and initial states in their ranges.
 
-    `specs` are formulas, text or names, by default the model's, and `params` pins values.
-    Each spec comes out `proved`, `refuted` with a run that
-    replays, or `unknown` with the step that could not be shown. Proofs are over the real numbers, and hold for as
-    long as a run goes on: they do not rule out that it ends in a fault. With `scripted`, they also cover a script that
-    sets unwired inputs, and sends the events that no transition emits, at any time. `time_limit` is in seconds, for
-    all specs together; compiling the engine is not counted. `progress` is told the seconds that have passed.
+    `specs` are formulas, text or names, by default the model's, and `params` pins values. Each spec comes out `proved`,
+    `refuted` with a run that replays, or `unknown` with the step that could not be shown. Proofs are over the real
+    numbers, and hold for as long as a run goes on: they do not rule out that it ends in a fault. With `scripted`, they
+    also cover a script that sets unwired inputs, and sends the events that no transition emits, at any time.
+    `time_limit` is in seconds, for all specs together; compiling the engine is not counted. `progress` is told the
+    seconds that have passed.
     """
     wanted = named_specs(model, checked_model(model).specs if specs is None else specs)
     if not wanted:

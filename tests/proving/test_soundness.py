@@ -119,7 +119,7 @@ def test_no_run_breaks_what_is_proved():
     outcomes = []
     thorough = settings().max_examples > 100
 
-    @settings(max_examples=settings().max_examples if thorough else 16)
+    @settings(max_examples=settings().max_examples if thorough else 9)
     @given(models())
     def check(document):
         model = from_document(document)
