@@ -62,7 +62,7 @@ class _Tables:
         reg[list(low.constants)] = list(low.constants.values())
         weights = [{"form": Form.WEIGHT, "subject": k} for k in range(scalars.pop("slides", 0))]
         scalars |= {"n": n, "recorded": low.registers.recorded, "registers": size, "n_atoms": atoms, "terms": TERMS}
-        scalars |= {"first_static": statics[0], "last_static": statics[1], "s": -1.0, "flipped": -1}
+        scalars |= {"first_static": statics[0], "last_static": statics[1], "s": -1.0, "flipped": -1, "crossed": -1}
         filled = {
             "x": np.zeros(n),
             "blur": np.zeros(n),
@@ -125,7 +125,7 @@ class Program(_Tables):
         n, slides = low.registers.n, min(MAX_SLIDES, len(low.atoms))
         scalars: Row = {"n_machines": len(tables.machines), "n_jumps": len(tables.jumps), "slides": slides}
         scalars |= {"n_channels": len(tables.channels), "n_conditions": len(watched), "due": 1, "fresh": 1}
-        scalars |= {"crossed": -1, "suspect": -1}
+        scalars["suspect"] = -1
         scalars |= {name: self.code.address(name) if self.code else 0 for name in ("flow", "stages")}
         scalars["switching_flows"] = any(atom.get("in_flow") for atom in low.atoms)
         scalars["has_invariants"] = tables.restrictive
