@@ -147,8 +147,9 @@ def test_a_tank_that_drains_as_the_root_of_its_level_is_seen_to_empty(run):
     """
     trace = run(text, 10)
     assert (trace.status, trace.events.t.tolist()) == ("completed", [pytest.approx(4, abs=1e-4)])
-    trace = run('state = { h = 4 }\nflow = { h = "-sqrt(max(h, 0))" }', 10)
-    assert (trace.status, trace.final["a.h"]) == ("completed", pytest.approx(0, abs=1e-9))
+    for flow in ("-sqrt(max(h, 0))", "-sqrt(h)"):
+        trace = run(f'state = {{ h = 4 }}\nflow = {{ h = "{flow} + where(t > 9, 1e-3, 0)" }}', 10)
+        assert (trace.status, trace.at([8, 10], "h")) == ("completed", pytest.approx([0, 1e-6], abs=1e-9))
 
 
 def test_two_tanks_level_out(run):

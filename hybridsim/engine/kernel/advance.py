@@ -177,6 +177,15 @@ def _creep(core: Core, horizon: float) -> int:
 
 
 @native
+def _round_to_zero(core: Core) -> bool:
+    """Or such a tank has run empty: set to 0 the states that are within `atol` of it, and say if there were any."""
+    for i in range(core.n):
+        if 0 < abs(core.x[i]) <= core.atol and core.x[i] * core.f[i] < 0:
+            core.x[i], core.due = 0.0, 1
+    return core.due != 0
+
+
+@native
 def advance(core: Core) -> int:
     """Run to `core.target`, or until Python is needed. The instant at the target is settled only if `core.settle`."""
     core.work = 0
@@ -209,6 +218,8 @@ def advance(core: Core) -> int:
             worst = core.worst
             found = _creep(core, horizon)
             if found < 0 and core.t1 < horizon:
+                if _round_to_zero(core):
+                    continue
                 core.culprit = worst
                 return core.outcome or outcome
         elif core.has_bends and hides_a_pulse(core):
