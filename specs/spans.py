@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .interface import Floats, resolution
+from .interface import EPSILON, Floats
 
 Moments: TypeAlias = NDArray[np.complexfloating]
 
@@ -112,7 +112,8 @@ class Timeline:
     def covered(self, moment: complex, window: Window) -> Spans:
         """The moments of the run that are in the window as seen from `moment`."""
         phase = BEYOND if moment.imag == BEYOND.imag else AFTER
-        start, end = self._snapped(np.minimum(moment.real + np.array(window[:2]), 2 * self.end + 1))
+        times = np.minimum(moment.real + np.array(window[:2]), 2 * self.end + 1)
+        start, end = self._snapped(times, times)
         first = start + phase if window.start else moment
         return _tidy(np.array([first]), np.minimum(np.array([end + BEYOND]), self.whole.ends))
 
@@ -125,13 +126,15 @@ class Timeline:
         # A window's ends take the value after an instant's rounds, whichever side of its own instant it is seen from.
         times = moments.real - by
         if 0 < by < np.inf:
-            times = self._snapped(times)
+            times = self._snapped(times, moments.real)
             self._times = np.concatenate((self._times, times))
         return np.maximum(times + BEYOND * (moments.imag == BEYOND.imag), BEFORE)
 
-    def _snapped(self, times: NDArray[np.floating]) -> Floats:
+    def _snapped(self, times: NDArray[np.floating], sizes: NDArray[np.floating]) -> Floats:
+        """`times`, computed from numbers up to `sizes`, each moved onto a known time within its rounding error."""
         self._times.sort(kind="stable")
-        slack = resolution(self.end)
+        # No wider, or it would swallow the few further roundings for which a crossing counts as equality.
+        slack = 4 * EPSILON * sizes
         near = self._times.take(self._times.searchsorted(times - slack), mode="clip")
         return np.where(np.abs(near - times) <= slack, near, times)
 

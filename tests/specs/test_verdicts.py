@@ -103,6 +103,16 @@ def test_a_deadline_that_is_met_to_the_last_decimal_is_met(stairs):
     assert stairs.check("always(n >= 0, 0, 0.7 + 0.1 + 0.2)").holds
 
 
+def test_a_signal_that_leaves_its_limit_as_the_window_closes_has_kept_it():
+    a = hs.Automaton("a")
+    x, v = a.state("x"), a.state("v")
+    a.flow({x: v})
+    a.transition(at=1, reset={v: -1})
+    trace = hs.simulate(hs.Model(a, until=6))
+    assert trace.check("always(x >= 0, 0, 1)").holds
+    assert trace.check("always(x >= 0, 0, 1.000001)").holds is False
+
+
 def test_a_value_between_rounds_is_not_judged_but_its_switches_count():
     a = hs.Automaton("a")
     x = a.state("x")
