@@ -85,7 +85,7 @@ class Laws:
             for x, y in applications:
                 at = Fraction(f"{float(max(-_FAR, min(value(x), _FAR))):.9g}")
                 true = _looked_up(op, at)
-                if true is not None and abs(value(y) - true.low) > _CLOSE_ENOUGH * (1 + abs(true.low)):
+                if true is not None and abs(value(y) - true.low) > _CLOSE_ENOUGH * (1 + abs(float(true.low))):
                     # Without the round numbers nearby, z3 would creep towards a bound such as x < 1 for ever.
                     laws = [self._through(op, x, y, point) for point in dict.fromkeys([at, *_round_numbers(at)])]
                     found.append((x == numeral(at, self.context), z3.And(*laws)))
@@ -112,6 +112,6 @@ def _looked_up(op: str, at: Fraction) -> Span | None:
 
 
 def _round_numbers(at: Fraction) -> Iterator[Fraction]:
-    scale: int = math.floor(math.log10(abs(at))) if at else 0
+    scale = math.floor(math.log10(abs(float(at)) or 1))
     for unit in (Fraction(10) ** (scale + 1 - digits) for digits in range(4)):
         yield from (math.floor(at / unit) * unit, math.ceil(at / unit) * unit)

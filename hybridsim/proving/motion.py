@@ -12,7 +12,6 @@ from hybridsim.automata.expr import COMPARISONS, FALSE, ONE, TRUE, ZERO, Expr, f
 from .budget import Budget, Undecided
 from .calculus import derivative, may_jump_anywhere
 from .logic import (
-    Change,
     Pair,
     any_flag,
     any_one_of,
@@ -232,6 +231,9 @@ class Reading:
 
     def _compare(self, node: Expr, a: Expr, b: Expr, moving: Expr) -> Expr:
         up, down = (conj(moving, a == b, heading) for heading in self._heading(*node.args))
+        # max(h, 0) cannot head below 0, which is what keeps its root defined.
+        least, most = self.motion.machine.ranges(Expr("sub", node.args))
+        up, down = up if most > 0 else FALSE, down if least < 0 else FALSE
         if node.op in ("eq", "ne"):
             leaving = conj(disj(up, down), TRUE if self.heading == "rate" else any_flag())
             if node.op == "ne":

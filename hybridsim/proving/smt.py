@@ -53,7 +53,8 @@ class Solver:
         #: A limit on work that, unlike one on time, gives the same answers on every machine.
         self.questions_left = math.inf
         self._solver = z3.SimpleSolver(ctx=self.context)
-        self._solver.set(rlimit=EFFORT, timeout=budget.milliseconds, ctrl_c=False)
+        # Nonlinear arithmetic hardly counts its work, and a question that is slow there is seldom answered at all.
+        self._solver.set(rlimit=EFFORT, timeout=budget.share(0.25 if exact else 1).milliseconds, ctrl_c=False)
         self._terms: dict[Expr, Term] = {}
         self._modes: dict[str, dict[str, Term]] = {}
         self._functions: dict[object, Term] = {}
