@@ -125,7 +125,8 @@ class _Checker:
 
     def combine(self, node: Expr, args: list[_Facts]) -> _Facts:
         op = node.op
-        for k in range(len(args) if op in ("and", "or", "not") else op == "where"):
+        conditions = {"and": 2, "or": 2, "not": 1, "where": 1, "temporal": 2 if node.value == "until" else 1}
+        for k in range(conditions.get(op, 0)):
             if not args[k].condition:
                 raise _not_a_condition(node.args[k])
         uses = frozenset(self.own_uses(node)).union(*(arg.uses for arg in args))

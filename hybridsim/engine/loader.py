@@ -123,7 +123,7 @@ class _Progress(threading.Thread):
     def run(self) -> None:
         if sys.stderr is None:
             return
-        start, text = time.monotonic(), "hybridsim: compiling the engine, once for this machine (about half a minute)"
+        start, text = time.monotonic(), "hybridsim: compiling the engine, once for this machine (up to half a minute)"
         live = sys.stderr.isatty()
         print(text, end="" if live else "\n", file=sys.stderr, flush=True)
         while not self.done.wait(1):
