@@ -60,10 +60,10 @@ class Explorer:
         """A round in which each boundary is decided by the first derivative, as it nearly always is in a run."""
         return Round(self.motion, self.whole.automata, Reading(self.motion, "rate"))
 
-    def near(self, target: Expr, induction: Induction | None = None) -> Expr | None:
+    def near(self, target: Expr, induction: Induction | None = None, *, patience: int = 1) -> Expr | None:
         """Where to look for a state that satisfies `target`, or None if no run reaches one."""
         induction = induction or self.induction
-        induction.solver.questions_left = _QUESTIONS
+        induction.solver.questions_left = patience * _QUESTIONS
         try:
             path = induction.reach(target)
         except Undecided:
@@ -92,7 +92,7 @@ class Explorer:
         """
         if not self.can_hold(target) or not self.reaches(target):
             return None
-        if (near := self.near(target, self._closer(about, depth))) is None:
+        if (near := self.near(target, self._closer(about, depth), patience=4)) is None:
             return None
         asking = list(asking)
         with suppress(Undecided):

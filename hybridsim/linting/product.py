@@ -83,7 +83,7 @@ class _Product:
         }
         wanted = conj(here, self.round.condition, disj(*switching.values()))
         # The solver is the one that found `near`: a more exact one might reject it, and miss the edges elsewhere.
-        while (near := self.explorer.near(wanted)) is not None and self.solver.possible(wanted, near):
+        while (near := self.explorer.near(wanted, patience=8)) is not None and self.solver.possible(wanted, near):
             firing = [jump for jump, fires in switching.items() if self.solver.value(fires)]
             target = tuple({**modes, **{jump.automaton: jump.written.target for jump in firing}}.values())
             key = tuple((jump.automaton, jump.index) for jump in firing)

@@ -20,7 +20,7 @@ Term = Any
 TABULATED = frozenset({*RISING, "sin", "cos"})
 #: Each application of a rising function is compared with this many earlier ones.
 _NEIGHBOURS = 12
-_CLOSE_ENOUGH = 1e-6
+_CLOSE = 1e-6
 _FAR = Fraction(10**300)
 
 
@@ -83,9 +83,9 @@ class Laws:
         found = []
         for op, applications in self._applications.items():
             for x, y in applications:
-                at = Fraction(f"{float(max(-_FAR, min(value(x), _FAR))):.9g}")
+                at = Fraction(f"{_as_float(value(x)):.9g}")
                 true = _looked_up(op, at)
-                if true is not None and abs(value(y) - true.low) > _CLOSE_ENOUGH * (1 + abs(float(true.low))):
+                if true is not None and not math.isclose(_as_float(value(y)), true.low, rel_tol=_CLOSE, abs_tol=_CLOSE):
                     # Without the round numbers nearby, z3 would creep towards a bound such as x < 1 for ever.
                     laws = [self._through(op, x, y, point) for point in dict.fromkeys([at, *_round_numbers(at)])]
                     found.append((x == numeral(at, self.context), z3.And(*laws)))
@@ -100,6 +100,10 @@ class Laws:
             return z3.Implies(self._inside(op, x), z3.And(z3.Or(x < point, y >= low), z3.Or(x > point, y <= high)))
         distance = z3.If(x >= point, x - point, point - x)
         return z3.And(y >= low - distance, y <= high + distance)
+
+
+def _as_float(value: Fraction) -> float:
+    return float(max(-_FAR, min(value, _FAR)))
 
 
 def _looked_up(op: str, at: Fraction) -> Span | None:

@@ -50,7 +50,7 @@ class Solver:
         self._lengths: dict[Expr, int] = {}
         #: Whether anything was translated of which an exact solver knows more.
         self.approximate = False
-        #: A limit on work that, unlike one on time, gives the same answers on every machine.
+        #: A limit on work that, unlike one on time, does not depend on the machine's speed or load.
         self.questions_left = math.inf
         self._solver = z3.SimpleSolver(ctx=self.context)
         # Nonlinear arithmetic hardly counts its work, and a question that is slow there is seldom answered at all.
