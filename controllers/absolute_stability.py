@@ -124,7 +124,8 @@ def _real_part(num: Polynomial, den: Polynomial) -> tuple[Polynomial, Polynomial
 
 
 def _positive_roots(polynomial: Polynomial) -> list[float]:
-    return [float(x.real) for x in polynomial.trim().roots() if x.real >= 0 and abs(x.imag) <= 1e-6 * abs(x)]
+    roots = polynomial.trim().roots().astype(complex).tolist()
+    return [x.real for x in roots if x.real >= 0 and abs(x.imag) <= 1e-6 * abs(x)]
 
 
 def _least_real_part(num: Polynomial, den: Polynomial) -> float:

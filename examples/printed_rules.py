@@ -77,7 +77,7 @@ mended_from_hot = closed_loop(mended=True, initial="T_in3")
 if __name__ == "__main__":
     findings = {
         "printed": hs.falsify(printed, ["no_alternation", "cold_medium_up_to_30"], budget=100),
-        "printed_from_hot": hs.falsify(printed_from_hot, ["no_deadlock"], budget=100),
+        "printed_from_hot": hs.falsify(printed_from_hot, ["no_deadlock"]),
         "mended": hs.falsify(mended, budget=100),
         "mended_from_hot": hs.falsify(mended_from_hot, budget=100),
     }

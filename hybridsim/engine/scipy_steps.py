@@ -36,7 +36,7 @@ class SciPySteps:
             warnings.simplefilter("ignore")
             if core.steps >= self.next_check:
                 self._choose_method()
-            taken = self._attempt(horizon)
+            taken = not self._is_draining() and self._attempt(horizon)
             if not taken and not core.implicit and core.n <= MAX_IMPLICIT and np.isfinite(self.slopes).all():
                 core.implicit = core.fresh = 1
                 taken = self._attempt(horizon)
@@ -46,6 +46,14 @@ class SciPySteps:
                 rates = np.abs(self.slopes) / (core.atol + core.rtol * np.abs(self.x) + 1e-300)
                 core.worst, self.solver = int(np.argmax(rates)), None
         core.have_step = 1 + (Outcome.OK if taken else Outcome.STEP_COLLAPSE)
+
+    def _is_draining(self) -> bool:
+        """Whether a state is within `atol` of a zero beyond which its flow is undefined. Radau would stall there."""
+        tiny = (self.x != 0) & (np.abs(self.x) <= self.core.atol)
+        if not self.core.implicit or not tiny.any():
+            return False
+        beyond, here = (self._derivative(self.core.t, x) for x in (np.where(tiny, -self.x, self.x), self.x))
+        return bool(np.isnan(beyond).any() and (self.x * here < 0)[tiny].any())
 
     def _attempt(self, horizon: float) -> bool:
         core, solver = self.core, self.solver
@@ -64,12 +72,12 @@ class SciPySteps:
         if solver.status == "failed" or not np.isfinite(solver.y).all():
             return False
         if core.implicit:
-            length, error = solver.t - solver.t_old, self._error_between_nodes()
+            length, error = solver.t - solver.t_old, self._error_between_nodes() if np.isfinite(solver.f).all() else 10
             self.longest = solver.max_step = length * min(0.8 * (error + 1e-12) ** -0.25, 10)
             if error > 1 and length > 1e3 * np.spacing(solver.t):
                 core.fresh = 1
                 return self._attempt(horizon)
-        return True
+        return bool(np.isfinite(solver.f).all())
 
     def _error_between_nodes(self) -> float:
         """Radau meets a stiff flow at its nodes however long the step, but events are located between them."""

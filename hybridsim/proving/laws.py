@@ -109,7 +109,7 @@ def _as_float(value: Fraction) -> float:
 def _looked_up(op: str, at: Fraction) -> Span | None:
     """A narrow span around the value of a function, where floats can be trusted to give one."""
     domain = RISING[op].domain if op in RISING else Span(-1000, 1000)
-    if not domain.low < at < 0.999 * domain.high or -at > 0.999 * domain.high:
+    if not domain.low < at or not abs(at) < 0.999 * float(domain.high):
         return None
     span = enclosure(getattr(math, op), at)
     return None if isinstance(span.low, float) else span

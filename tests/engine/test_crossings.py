@@ -152,6 +152,14 @@ def test_a_tank_that_drains_as_the_root_of_its_level_is_seen_to_empty(run):
         assert (trace.status, trace.at([8, 10], "h")) == ("completed", pytest.approx([0, 1e-6], abs=1e-9))
 
 
+def test_a_tank_runs_empty_and_fills_again_and_again(run):
+    text = 'state = { h = 0 }\nflow = { h = "-0.37*sqrt(h)" }\ntransitions = [{ every = 10, reset = { h = "1 + t/100" } }]'
+    trace, starts = run(text, 99), np.arange(0, 100, 10)
+    assert trace.status == "completed", trace.message
+    assert trace.at(starts + 2, "h") == pytest.approx((np.sqrt(1 + starts / 100) - 0.37) ** 2)
+    assert trace.at(starts + 9, "h") == pytest.approx(0, abs=1e-10)
+
+
 def test_two_tanks_level_out(run):
     text = 'state = { p = 5, q = 1 }\ndefine = { f = "sign(p - q)*sqrt(abs(p - q))" }\nflow = { p = "-f", q = "f" }'
     trace = run(text, 10)

@@ -180,7 +180,7 @@ def _creep(core: Core, horizon: float) -> int:
 def _round_to_zero(core: Core) -> bool:
     """Or such a tank has run empty: set to 0 the states that are within `atol` of it, and say if there were any."""
     for i in range(core.n):
-        if 0 < abs(core.x[i]) <= core.atol and core.x[i] * core.f[i] < 0:
+        if 0 < abs(core.x[i]) <= core.atol and not core.x[i] * core.f[i] > 0:
             core.x[i], core.due = 0.0, 1
     return core.due != 0
 
@@ -192,6 +192,8 @@ def advance(core: Core) -> int:
     while not core.outcome:
         if core.due and (core.t < core.target or core.settle):
             outcome = _instant(core)
+            if outcome == Outcome.BAD_FLOW and _round_to_zero(core):
+                continue
             core.outcome = core.outcome or outcome
             if core.outcome or core.woke:
                 break

@@ -11,7 +11,7 @@ from ..codes import RADAU_STAGES as STAGES
 from ..codes import TERMS
 from ..layout import Core, Floats
 from .explicit import allowed_error
-from .flows import derivative
+from .flows import derivative, first_undefined
 from .native import native, shifted
 from .polynomials import horner, slope_at
 
@@ -171,4 +171,4 @@ def implicit_attempt(core: Core, previous: float) -> float:
     # A stiff flow is met well at the nodes however long the step, so the polynomial is tested between them too.
     error = max(_defect(core, 0.0, z), _defect(core, _BETWEEN, z))
     derivative(core, core.t1, core.x1, core.f1)
-    return error * error
+    return error * error if first_undefined(core, core.f1) < 0 else math.inf
