@@ -5,6 +5,8 @@ from enum import IntEnum, auto
 #: Coefficients of a step's polynomial: it has degree 7.
 TERMS = 8
 MAX_SLIDES = 64
+#: The order of the Taylor method.
+ORDER = 12
 #: The stages of the explicit method, with those for its interpolant.
 STAGES = 16
 #: The stages of the implicit method, and the most states for which its dense matrices are worth having.

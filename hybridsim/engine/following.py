@@ -43,7 +43,7 @@ def follow(
     arena.attach("rows", rows)
     core.terms, core.n_rows, core.rtol, core.spacing = history.terms, len(rows), 1e-13, float(rows[-1, 1]) / 500 or 1.0
     if queries is None:
-        host.allot("log", len(rows) + len(rows) // 4 + 16 if call == Call.SIGNAL else 256, _WIDTHS[call])
+        host.allot("log", len(rows) + 16 if call == Call.SIGNAL else 256, _WIDTHS[call])
     else:
         arena.attach("queries", queries)
         core.n_queries, core.heading = len(queries), -from_left

@@ -60,7 +60,10 @@ class Host:
 
     def _grow(self, name: str) -> bool:
         old = self.arena[name]
-        length = int(min(len(old) * (8 if old.nbytes < 2**22 else 2), self.max_bytes / old[0].nbytes))
+        # Guess from the progress so far: each new buffer costs a copy, and fresh pages of memory.
+        core = self.arena.core
+        factor = min(max(1.1 * core.target / core.t, 2), 32 if old.nbytes < 2**22 else 2) if core.t else 4
+        length = int(min(len(old) * factor, self.max_bytes / old[0].nbytes))
         try:
             if length > len(old) + 2:
                 self.allot(name, length, old.shape[1], self.arena.core.n_rows if name == "rows" else len(old))

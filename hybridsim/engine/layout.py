@@ -113,6 +113,8 @@ class Machine(Struct):
     last_jump: int
     first_channel: int
     last_channel: int
+    #: False only if none of its channels has an offer.
+    offered: int
     chosen: int
     switches: int
     #: When it entered its mode, as the sum of two floats so that `after` does not drift.
@@ -132,6 +134,8 @@ class Mode(Struct):
     first_flow: int
     last_flow: int
     lazy: int
+    #: Whether nothing can fire in it unless a tick or an event is offered.
+    passive: int
     invariant: int
     invariant_written: int
     urgent: int
@@ -161,11 +165,12 @@ class Jump(Struct):
     #: Its guard and its target's invariant, read as they will be just afterwards and as written.
     guard: int
     written: int
-    #: The same in plain arithmetic, with the operations that compute it and then the comparisons in it; or 0.
+    #: The same in plain arithmetic, or 0. Listed in turn: its operations, its comparisons, and what these start from.
     quick: int
     first_quick: int
     last_quick: int
     last_comparison: int
+    last_leaf: int
     has_equality: int
     dwell: int
     dwell_low: float
@@ -194,6 +199,7 @@ class Channel(Struct):
     """One source of offers to one automaton: a clock, a list of times, an edge, an event or a Zeno point."""
 
     kind: int
+    machine: int
     offered: int
     coming: int
     #: A clock's next tick and its period, each as the sum of two floats; for TIMES, where it is in `Core.times`.
@@ -260,7 +266,7 @@ class Core(Struct):
     times: Floats
     #: Addresses of the model's compiled functions (0 if it has none), and of the one that answers an `Ask`.
     flow: int
-    stages: int
+    series: int
     host: int
     answered: int
     arguments: Floats
@@ -369,6 +375,8 @@ class Core(Struct):
     stage: Floats
     slopes: Floats
     next_h: float
+    #: Whether the last step was thrown away, so that the next must not be longer than `next_h`.
+    redo: int
     look_h: float
     last_growth: float
     last_h: float

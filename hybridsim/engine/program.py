@@ -126,7 +126,7 @@ class Program(_Tables):
         scalars: Row = {"n_machines": len(tables.machines), "n_jumps": len(tables.jumps), "slides": slides}
         scalars |= {"n_channels": len(tables.channels), "n_conditions": len(watched), "due": 1, "fresh": 1}
         scalars["suspect"] = -1
-        scalars |= {name: self.code.address(name) if self.code else 0 for name in ("flow", "stages")}
+        scalars |= {name: self.code.address(name) if self.code else 0 for name in ("flow", "series")}
         scalars["switching_flows"] = any(atom.get("in_flow") for atom in low.atoms)
         scalars["has_invariants"] = tables.restrictive
         scalars["has_bends"] = any(mode["first_bend"] < mode["last_bend"] for mode in tables.modes)

@@ -8,8 +8,8 @@ from typing import Any
 from hybridsim.automata.expr import FALSE, TRUE, Expr, all_of, substitute, var
 from hybridsim.automata.parts import Component, Transition
 
-from .codegen import Flows
 from .codes import Kind, Offer, Op
+from .instructions import Flows
 from .lowering import Lowering, Reading
 
 Row = dict[str, Any]
@@ -59,6 +59,8 @@ class ModelRows:
     def _mode(self, part: Component, name: str) -> dict[int, int]:
         low, mode = self.low, part.modes[name]
         row: Row = {"first_flow": len(self.flows), "urgent": mode.urgent}
+        eager = (jump for jump in part.transitions if jump.trigger in ("when", "after") and jump.source in (None, name))
+        row["passive"] = next(eager, None) is None and not any(jump.edge for jump in part.transitions)
         derivatives = {}
         for state, expr in part.flows(name).items():
             node, plain = low.lower(expr, Reading.AFTER), low.lower(expr, Reading.PLAIN)
@@ -92,7 +94,9 @@ class ModelRows:
             return -1
         if kind in (Offer.EVENT, Offer.ZENO) and shared.setdefault(jump.on, index) != index:
             return shared[jump.on]
-        self.channels.append({"kind": kind, "next": math.inf, "jump": len(self.jumps), "was": 1})
+        self.channels.append(
+            {"kind": kind, "machine": len(self.machines), "next": math.inf, "jump": len(self.jumps), "was": 1}
+        )
         if jump.edge:
             self.channels[-1]["node"] = self.low.lower(jump.when, Reading.AFTER, arrivals=len(self.machines))
             self.guards.append(self.channels[-1]["node"])
@@ -156,7 +160,9 @@ class ModelRows:
             return {}
         first, last = low.plain_tape([root])
         end = low.listed(k for k, node in flowing.items() if Op.LT <= node.op <= Op.NE)[1]
-        return {"quick": root, "first_quick": first, "last_quick": last, "last_comparison": end}
+        leaves = {arg for node in flowing.values() for arg in node.args if arg <= low.registers.n or arg not in flowing}
+        ends = {"last_quick": last, "last_comparison": end, "last_leaf": low.listed(sorted(leaves))[1]}
+        return {"quick": root, "first_quick": first, **ends}
 
     def _landing(self, part: Component, jump: Transition) -> Expr:
         """The invariant of the mode in which `jump` ends, in terms of the values before it."""

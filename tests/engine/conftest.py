@@ -17,6 +17,6 @@ def run(engine):
 
     def simulate(text, until, **options):
         model = from_document(tomllib.loads("[automata.a]\n" + text))
-        return hs.simulate(model, until=until, engine=engine, **options)
+        return hs.simulate(model, until=until, engine=engine, **{"max_seconds": 60, **options})
 
     return simulate

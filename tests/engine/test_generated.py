@@ -5,11 +5,13 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from scipy.integrate import quad
 from scipy.linalg import expm
 from scipy.optimize import brentq
 
 import hybridsim as hs
 from hybridsim.automata.evaluation import evaluate
+from hybridsim.automata.expr import FUNCTIONS as ALL_FUNCTIONS
 from hybridsim.automata.expr import as_expr
 from hybridsim.engine import Run
 
@@ -142,6 +144,19 @@ def test_a_mode_that_tracks_a_random_guard_is_right_at_every_sampled_time(formul
     assert (trace.at(times, "a") == "above")[clear].tolist() == (values > level)[clear].tolist()
     assert trace.signal(formula)(times) == pytest.approx(values, rel=1e-8, abs=1e-8)
     assert trace.final["a.area"] == pytest.approx(trace.measure(hs.specs.integral(hs.tanh(formula))), abs=1e-6)
+
+
+@pytest.mark.parametrize("name", [name for name, count in ALL_FUNCTIONS.items() if count == 1] + ["pow"])
+def test_every_function_in_a_flow_integrates_as_by_quadrature(name):
+    a = hs.Automaton("a")
+    x = a.state("x", 0.2)
+    argument = x + 1 if name == "acosh" else x
+    rate = argument**2.5 if name == "pow" else hs.Expr(name, (argument,))
+    a.flow({x: x * (1 - x), a.state("area"): rate})
+    exact = quad(lambda t: evaluate(rate, {"a.x": 1 / (1 + 4 * np.exp(-t))}), 0, 3, epsabs=1e-12)[0]
+    trace = hs.simulate(hs.Model(a), until=3)
+    assert trace.final["a.area"] == pytest.approx(exact, rel=2e-8, abs=1e-9)
+    assert trace.effort["steps"] < 30  # a wrong series would be caught by its check, but at many more steps
 
 
 @given(matrices(2, 2), matrices(2), matrices(2), matrices(2))

@@ -46,6 +46,12 @@ def test_two_balls_that_bounce_together(run):
     assert (trace.status, trace.t) == ("zeno", pytest.approx(3))
 
 
+@pytest.mark.parametrize("floor", [0, 1])
+def test_a_ball_beside_a_stiff_flow(run, floor):
+    trace = run(ball(floor=floor) + '[automata.b]\nstate = { y = 0 }\nflow = { y = "1e7*(sin(t) - y)" }', 4)
+    assert (trace.status, trace.t, trace.effort["implicit_steps"] > 0) == ("zeno", pytest.approx(3), True)
+
+
 def test_a_run_that_ends_before_the_limit_completes(run):
     assert run(ball(), 3 - 1e-6).status == "completed"
 

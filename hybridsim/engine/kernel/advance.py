@@ -144,7 +144,7 @@ def _finish_step(core: Core, horizon: float, found: int) -> int:
         core.cut = 1.0
     end = time_at(core, core.cut)
     record_step(core, end)
-    core.t, core.t_low, core.fresh = end, 0.0, 0
+    core.t, core.t_low, core.fresh, core.redo = end, 0.0, 0, 0
     core.due = core.arrived = found >= 0 or end == horizon
     _move(core)
     if found >= 0:
@@ -225,7 +225,7 @@ def advance(core: Core) -> int:
                 core.culprit = worst
                 return core.outcome or outcome
         elif core.has_bends and hides_a_pulse(core):
-            core.next_h, core.fresh = 0.4 * core.h, 1
+            core.next_h, core.fresh, core.redo = 0.4 * core.h, 1, 1
             continue
         else:
             found = first_crossing(core, 0.0, 1.0)

@@ -28,7 +28,7 @@ def offer_ticks(core: Core) -> None:
     for k in range(core.n_channels):
         channel = core.channels[k]
         if channel.next <= core.t:
-            channel.offered = 1
+            channel.offered = core.machines[channel.machine].offered = 1
             if channel.kind == Offer.TICK:
                 later = add_exactly(channel.next, channel.next_low, channel.period, channel.period_low)
                 channel.next, channel.next_low = later

@@ -10,7 +10,7 @@ from ..codes import TERMS, Form
 from ..layout import Atom, Core, Floats, Watch
 from .flows import filippov, frame_registers
 from .native import EPS, GRAIN, inlined, native, shifted, sign
-from .points import ERROR, VALUE, measure, time_at
+from .points import ERROR, RATE, VALUE, measure, time_at
 from .polynomials import curvature_at, horner, is_monotone, magnitude, slope_at, solve, spread, turning_points
 from .taylor import LENGTH, REMAINDER, enclose, model_of
 
@@ -224,7 +224,8 @@ def first_crossing(core: Core, start: float, end: float) -> int:
         watch.touch = -1.0
         if watch.frame:
             core.reg = frame_registers(core, watch.frame)
-        if watch.near and (atom.soft or core.implicit):
+        # The implicit method's polynomial need not set off in quite the direction of the flow.
+        if watch.near and (atom.soft or (core.implicit and measure(core, atom.node, start)[RATE] * watch.side <= 0)):
             watch.band = soft_band(core, atom, start)
         if watch.near or atom.form != Form.STATE or not _stays_clear(core, watch, atom):
             s = first_exit(core, watch, start, end)

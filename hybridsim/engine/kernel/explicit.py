@@ -10,15 +10,13 @@ from scipy.integrate import DOP853
 from ..codes import STAGES, TERMS
 from ..layout import Core, Floats
 from .flows import derivative
-from .native import EPS, call, fused, inlined, shifted
+from .native import EPS, fused, inlined, shifted
 
 _END = 12  # the stage that lies at the end of the step; the three after it serve the interpolant
-_A = np.zeros((2 * STAGES, STAGES))
-_A[:_END, :_END], _A[_END, :_END], _A[_END + 1 : STAGES] = DOP853.A, DOP853.B, DOP853.A_EXTRA
+_A = np.zeros((STAGES, STAGES))
+_A[:_END, :_END], _A[_END, :_END], _A[_END + 1 :] = DOP853.A, DOP853.B, DOP853.A_EXTRA
 _C = np.array([*DOP853.C, 1.0, *DOP853.C_EXTRA])
 _E3, _E5, _D = (np.ascontiguousarray(weights) for weights in (DOP853.E3, DOP853.E5, DOP853.D))
-#: For a model's own `stages`: each stage's node, then the weight of the stage before in it and in those after it.
-_TABLE = np.array([[_C[s], *_A[s : s + STAGES - 1, s - 1]] for s in range(STAGES)])
 #: Errors add up over a run, so each step aims below the tolerance.
 MARGIN = 0.7
 #: The error of the interpolant, as a share of its highest coefficient.
@@ -50,9 +48,6 @@ def _stages(core: Core) -> None:
     """
     n, h, x, f, k = core.n, core.h, core.x, core.f, core.slopes
     points, derivatives = shifted(k, STAGES * n), shifted(k, 2 * STAGES * n)
-    if core.stages and not core.n_slides | core.careful:
-        call(core.stages, (core.t0, h, core.t1, x, f, core.reg, _TABLE.ctypes.data, k, points, derivatives))
-        return
     for stage in range(1, STAGES):
         point, out = shifted(points, stage * n), shifted(derivatives, stage * n)
         for i in range(n):

@@ -26,12 +26,14 @@ def fault(core: Core, outcome: int, culprit: int) -> int:
 @native
 def _quickly(core: Core, jump: Jump) -> float:
     """A filter's value in plain arithmetic, or NaN if a comparison is so close that rounding may count."""
-    reg, close = core.reg, 0.0
+    reg, size, blur = core.reg, 0.0, 0.0
     for index in range(jump.first_quick, jump.last_quick):
-        node = core.nodes[core.lists[index]]
-        reg[core.lists[index]] = compute(core, node)
-        close = max(close, 1e-9 * abs(reg[node.a]), 1e4 * core.blur[node.a - 1] if 0 < node.a <= core.n else 0.0)
-        close = max(close, 1e-9 * abs(reg[node.b]), 1e4 * core.blur[node.b - 1] if 0 < node.b <= core.n else 0.0)
+        value = reg[core.lists[index]] = compute(core, core.nodes[core.lists[index]])
+        size = max(size, abs(value))
+    for index in range(jump.last_comparison, jump.last_leaf):
+        k = core.lists[index]
+        size, blur = max(size, abs(reg[k])), max(blur, core.blur[k - 1] if 0 < k <= core.n else 0.0)
+    close = 1e-9 * size + 1e4 * blur
     for index in range(jump.last_quick, jump.last_comparison):
         node = core.nodes[core.lists[index]]
         if not abs(reg[node.a] - reg[node.b]) > close:
@@ -65,6 +67,8 @@ def _enabled(core: Core, machine: Machine, index: int, jump: Jump, written: bool
 @inlined
 def _choose(core: Core, machine: Machine, written: bool) -> int:
     machine.chosen = -1
+    if not machine.offered and mode_of(core, machine).passive:
+        return IDLE
     for k in range(machine.first_channel, machine.last_channel):
         channel = core.channels[k]
         if channel.kind == Offer.EDGE:

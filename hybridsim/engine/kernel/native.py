@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -183,3 +184,16 @@ def copy(source: Floats, target: Floats, count: int) -> None:
 @inlined
 def sign(value: float) -> int:
     return int(value > 0) - int(value < 0)
+
+
+@fused
+def rough_log2(x: float) -> float:
+    """Within 0.05, from the bits of `x`. Choosing a step is on the critical path, and needs no more."""
+    return bits_of(x) * 2.0**-52 - 1022.957
+
+
+@fused
+def rough_exp2(x: float) -> float:
+    """Within 1 % from −3 to 3."""
+    y = x * (math.log(2) / 8)
+    return (1 + y + 0.5 * y * y) ** 8

@@ -51,6 +51,9 @@ def _fire(core: Core, machine: Machine, jump: Jump) -> None:
 @inlined
 def _use_offers(core: Core, machine: Machine) -> None:
     """An offer lasts one round, unless the automaton fired on something else. Call this before modes change."""
+    if not machine.offered and mode_of(core, machine).passive:
+        return
+    machine.offered = 0
     used = core.jumps[machine.chosen].channel if machine.chosen >= 0 else -1
     for k in range(machine.first_channel, machine.last_channel):
         channel = core.channels[k]
@@ -62,6 +65,7 @@ def _use_offers(core: Core, machine: Machine) -> None:
             same = used >= 0 and core.channels[used].kind == Offer.EDGE and core.channels[used].node == channel.node
             carried &= not (same and source >= 0 and source != core.reg[machine.register])
         channel.offered = carried
+        machine.offered |= carried
 
 
 @native
@@ -87,8 +91,9 @@ def _commit(core: Core) -> int:
         for k in range(core.n_script):
             _assign(core, core.script[k])
     for k in range(core.n_channels):
-        core.channels[k].offered |= core.channels[k].coming
-        core.channels[k].coming = 0
+        channel = core.channels[k]
+        if channel.coming:
+            channel.coming, channel.offered, core.machines[channel.machine].offered = 0, 1, 1
     core.round += 1
     core.scripted = core.at_zeno = 0
     return Outcome.OK.value

@@ -9,9 +9,10 @@ from ..layout import Core
 from .explicit import allowed_error, explicit_attempt
 from .flows import jacobian, mode_of
 from .implicit import implicit_attempt
-from .native import EPS, bits_of, copy, fused, inlined, native, shifted
+from .native import EPS, copy, fused, inlined, native, rough_exp2, rough_log2, shifted
 from .points import ERROR, measure
 from .polynomials import spread
+from .power_series import series_attempt, series_reach
 from .taylor import REMAINDER, enclose
 
 #: So many steps in a row must point to the other method before it takes over.
@@ -94,27 +95,41 @@ def _vote(core: Core) -> None:
 
 
 @fused
-def _log2(x: float) -> float:
-    """Within 0.05, from the bits of `x`. Choosing a step is on the critical path, and needs no more."""
-    return bits_of(x) * 2.0**-52 - 1022.957
-
-
-@fused
-def _exp2(x: float) -> float:
-    """Within 1 % from −3 to 3."""
-    y = x * (math.log(2) / 8)
-    return (1 + y + 0.5 * y * y) ** 8
-
-
-@fused
 def _doublings(core: Core, error: float) -> float:
     """How often a step with this squared error could be doubled."""
-    return -0.2 - _log2(error) * (0.5 / (RADAU_STAGES + 1) if core.implicit else 0.5 / 8)
+    return -0.2 - rough_log2(error) * (0.5 / (RADAU_STAGES + 1) if core.implicit else 0.5 / 8)
+
+
+@inlined
+def _series_step(core: Core, horizon: float) -> bool:
+    unit = core.next_h
+    for _ in range(3):
+        length = series_reach(core, unit)
+        if length > 0:
+            break
+        unit = -length
+    if not length > 16 * shortest_step(core):
+        return False
+    span_step(core, min(length, core.next_h) if core.redo else length, horizon)
+    if not series_attempt(core, unit):
+        core.next_h, core.fresh = 0.7 * core.h, 1
+        return False
+    core.next_h, core.last_h, core.last_growth = min(length, 1e3 * max(core.spacing, core.h)), core.h, 0.0
+    return True
 
 
 @inlined
 def take_step(core: Core, horizon: float) -> int:
     """Take one accepted step, to `horizon` at most. The outcome is STEP_COLLAPSE if none is short enough."""
+    by_series = core.series != 0 and not core.implicit | core.n_slides | core.careful and _series_step(core, horizon)
+    outcome = Outcome.OK.value if by_series else _runge_kutta_step(core, horizon)
+    if not outcome and (core.implicit or core.method_votes or core.stiffness > 12):
+        _vote(core)
+    return outcome
+
+
+@native
+def _runge_kutta_step(core: Core, horizon: float) -> int:
     previous, rejected, other_tried = 0.0 if core.fresh else core.h, False, False
     if core.implicit:
         jacobian(core, core.t, core.x, core.matrices)
@@ -127,7 +142,7 @@ def take_step(core: Core, horizon: float) -> int:
         if error == math.inf and core.switching_flows and not core.careful:
             core.careful = 1
             continue
-        length, previous, rejected = core.h * _exp2(max(_doublings(core, error), -2.3)), 0.0, True
+        length, previous, rejected = core.h * rough_exp2(max(_doublings(core, error), -2.3)), 0.0, True
         if length < shortest_step(core):
             if other_tried or core.implicit or core.n > MAX_IMPLICIT:
                 return Outcome.STEP_COLLAPSE.value
@@ -135,12 +150,12 @@ def take_step(core: Core, horizon: float) -> int:
             jacobian(core, core.t, core.x, core.matrices)
     growth = min(_doublings(core, error), 3.0)
     # Where the error has been rising, expect it to go on: a rejected step costs more than a short one.
-    trend = 0.0 if core.fresh or growth > 2 else _log2(core.h / core.last_h) + growth - core.last_growth
-    core.next_h = core.h * _exp2(min(growth + max(min(trend, 0.0), -1.0), 0.0 if rejected else 3.0 - core.implicit))
+    trend = 0.0 if core.fresh or growth > 2 else rough_log2(core.h / core.last_h) + growth - core.last_growth
+    core.next_h = core.h * rough_exp2(
+        min(growth + max(min(trend, 0.0), -1.0), 0.0 if rejected else 3.0 - core.implicit)
+    )
     if core.t1 == horizon and growth >= 0 and not rejected:
         core.next_h = max(core.next_h, length)
     core.last_h, core.last_growth = core.h, growth
     core.implicit_steps += core.implicit
-    if core.implicit or core.method_votes or core.stiffness > 12:
-        _vote(core)
     return Outcome.OK.value

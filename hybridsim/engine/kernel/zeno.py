@@ -43,7 +43,7 @@ def offer_zeno(core: Core) -> bool:
         machine = core.machines[m]
         for k in range(machine.first_channel, machine.last_channel):
             if core.channels[k].kind == Offer.ZENO and (machine.active >= core.suspect_since or not involved):
-                core.channels[k].offered, taken = 1, True
+                core.channels[k].offered, machine.offered, taken = 1, 1, True
     return taken
 
 
