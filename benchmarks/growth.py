@@ -69,7 +69,7 @@ def _automata(quick: bool) -> Table:
     hybridsim.simulate(thermostats(1), until=0)
     before: list[float] = []
     for count in (1, 10) if quick else (10, 100, 1000):
-        build, model = once(partial(thermostats, count))
+        build, model = typical(partial(thermostats, count), quick)
         run = partial(hybridsim.simulate, model, keep_trace=False)
         compiling, _ = once(partial(run, until=0))
         seconds, trace = typical(partial(run, until=(100 if quick else 10_000) / count), quick)

@@ -14,6 +14,9 @@ from .arena import Arena
 from .codes import Ask, Outcome
 
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64)
+# glibc keeps freed memory in proportion to the largest block that it has seen freed. Without this one, it would hand a
+# trace's few megabytes back to the system after every run, and fetching them again takes a sixth of the next.
+np.empty(2**23, dtype=np.uint8)
 
 
 class Host:

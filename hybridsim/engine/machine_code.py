@@ -65,7 +65,7 @@ def compile_program(texts: Sequence[str], entry: str, inlined: Collection[str]) 
             if value.name in inlined:
                 value.add_function_attribute("alwaysinline")
     options = llvm.create_pipeline_tuning_options(speed_level=3)
-    options.loop_vectorization = options.slp_vectorization = False  # the loops are short, and bound by latency
+    options.slp_vectorization = False  # scalars are stored and loaded back at once, which packing them would stall
     builder = llvm.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
     return bytes(machine.emit_object(module))
