@@ -153,7 +153,11 @@ def test_a_tank_that_drains_as_the_root_of_its_level_is_seen_to_empty(run):
 
 
 def test_a_tank_runs_empty_and_fills_again_and_again(run):
-    text = 'state = { h = 0 }\nflow = { h = "-0.37*sqrt(h)" }\ntransitions = [{ every = 10, reset = { h = "1 + t/100" } }]'
+    text = """
+        state = { h = 0 }
+        flow = { h = "-0.37*sqrt(h)" }
+        transitions = [{ every = 10, reset = { h = "1 + t/100" } }]
+    """
     trace, starts = run(text, 99), np.arange(0, 100, 10)
     assert trace.status == "completed", trace.message
     assert trace.at(starts + 2, "h") == pytest.approx((np.sqrt(1 + starts / 100) - 0.37) ** 2)

@@ -1,5 +1,7 @@
 """What happens within one instant."""
 
+import hashlib
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -158,3 +160,21 @@ def test_noise_has_its_distribution_and_depends_on_the_seed_alone(run):
         seed=7,
     )
     assert crowded.at(times[:50], "g").tolist() == g[:50].tolist() != run(text, 50, seed=8).at(times[:50], "g").tolist()
+
+
+def test_the_draws_of_a_seed_never_change(run):
+    """Stored counterexamples replay by their seed, so the generator is part of their format."""
+
+    def splitmix(key, word):
+        z = (key + 0x9E3779B97F4A7C15 * (word + 1)) % 2**64
+        z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+        z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
+        return z ^ z >> 31
+
+    def uniform(stream, count):
+        source = int.from_bytes(hashlib.sha256(f"('a', {stream})".encode()).digest()[:6])
+        return (splitmix(splitmix(splitmix(7, 0), source), count) % 2**52 + 0.5) / 2**52
+
+    text = 'state = { u = 0, g = 0 }\ntransitions = [{ every = 1, reset = { u = "uniform()", g = "normal()" } }]'
+    gaussian = np.sqrt(-2 * np.log(uniform(2, 6))) * np.cos(2 * np.pi * uniform(2, 7))
+    assert run(text, 3, seed=7).final == pytest.approx({"a.u": uniform(1, 6), "a.g": gaussian}, rel=1e-14)
