@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable, Sequence
+from typing import TypeAlias
 
 from llvmlite import ir
 
@@ -13,7 +14,7 @@ from .instructions import DOUBLE, Flows, Writer, element, function
 from .lowering import Lowering
 
 #: A coefficient, or None where it is known to be 0.
-Term = ir.Value | None
+Term: TypeAlias = ir.Value | None
 
 #: The code is straight and grows with the square of the order, so only flows of about so many instructions get it.
 _LARGEST = 4000

@@ -139,6 +139,11 @@ def test_kinks_jumps_and_pulses_in_a_flow_cost_no_accuracy(run, flow, integral):
     assert trace.final["a.x"] == pytest.approx(integral, rel=1e-7, abs=1e-8), trace.message
 
 
+def test_a_flow_that_is_flat_at_every_tick_is_not_taken_for_zero(run):
+    trace = run('state = { x = 0 }\nflow = { x = "sin(pi*t)**16" }\ntransitions = [{ every = 1 }]', 10)
+    assert trace.final["a.x"] == pytest.approx(10 * math.comb(16, 8) / 2**16, rel=1e-7)
+
+
 def test_a_tank_that_drains_as_the_root_of_its_level_is_seen_to_empty(run):
     text = """
         state = { h = 4 }

@@ -12,6 +12,7 @@ from ..codes import ORDER, TERMS
 from ..layout import Core
 from .explicit import allowed_error
 from .native import call, fused, rough_exp2, rough_log2, shifted
+from .polynomials import horner, slope_at
 
 
 def _stand_ins() -> tuple[np.ndarray, float]:
@@ -70,4 +71,18 @@ def series_attempt(core: Core, unit: float) -> bool:
         sound &= abs(h * core.f1[i] - core.vector[i]) <= ORDER * allowed_error(core, core.x[i], core.x1[i])
     core.stiffness *= ratio * ratio
     core.work += 1 + (n >> 1)
+    return sound
+
+
+@fused
+def follows_flow_within(core: Core) -> bool:
+    """The same check inside the step. A flow that is flat at both its ends, such as sin(t)**16, shows only here."""
+    s = 0.43
+    for i in range(core.n):
+        core.stage[i] = horner(shifted(core.poly, TERMS * i), s)
+    call(core.flow, (core.t0 + s * core.h, core.stage, core.reg, core.vector))
+    sound = True
+    for i in range(core.n):
+        defect = core.h * core.vector[i] - slope_at(shifted(core.poly, TERMS * i), s)
+        sound &= abs(defect) <= ORDER * allowed_error(core, core.x[i], core.x1[i])
     return sound

@@ -12,7 +12,7 @@ from .implicit import implicit_attempt
 from .native import EPS, copy, fused, inlined, native, rough_exp2, rough_log2, shifted
 from .points import ERROR, measure
 from .polynomials import spread
-from .power_series import series_attempt, series_reach
+from .power_series import follows_flow_within, series_attempt, series_reach
 from .taylor import REMAINDER, enclose
 
 #: So many steps in a row must point to the other method before it takes over.
@@ -111,7 +111,8 @@ def _series_step(core: Core, horizon: float) -> bool:
     if not length > 16 * shortest_step(core):
         return False
     span_step(core, min(length, core.next_h) if core.redo else length, horizon)
-    if not series_attempt(core, unit):
+    # A step whose length the series chose ends at no special point, so its end is a fair sample of the flow.
+    if not series_attempt(core, unit) or (core.t1 == horizon and not follows_flow_within(core)):
         core.next_h, core.fresh = 0.7 * core.h, 1
         return False
     core.next_h, core.last_h, core.last_growth = min(length, 1e3 * max(core.spacing, core.h)), core.h, 0.0
