@@ -42,6 +42,8 @@ class Node:
     lazy: bool = False
     opaque: bool = False
     on_states: bool = False
+    #: How many flowing factors it has at most.
+    degree: int = 1
 
 
 class Lowering:
@@ -97,6 +99,7 @@ class Lowering:
             self.nodes.append(
                 Node(op, args, kind, detail, lazy and kind > 0, opaque, any(a.on_states for a in flowing))
             )
+            self.nodes[-1].degree = (sum if op == Op.MUL else max)([0, *(arg.degree for arg in flowing)])
         return self._known[key]
 
     def below(self, roots: Iterable[int], enter: Callable[[Node], bool]) -> list[int]:

@@ -8,7 +8,7 @@ from typing import Any
 from hybridsim.automata.expr import FALSE, TRUE, Expr, all_of, substitute, var
 from hybridsim.automata.parts import Component, Transition
 
-from .codes import Kind, Offer, Op
+from .codes import TERMS, Kind, Offer, Op
 from .instructions import Flows
 from .lowering import Lowering, Reading
 
@@ -85,7 +85,8 @@ class ModelRows:
         """Whether node `k` could hide a narrow pulse or a steep step between the points that a stepper samples."""
         node = self.low.nodes[k]
         divides = node.op == Op.DIV and self.low.nodes[node.args[1]].kind == Kind.FLOWING
-        return node.kind == Kind.FLOWING and not node.opaque and (divides or Op.POW <= node.op <= Op.ERF)
+        steep = node.op == Op.MUL and node.degree >= TERMS
+        return node.kind == Kind.FLOWING and not node.opaque and (divides or steep or Op.POW <= node.op <= Op.ERF)
 
     def _channel(self, jump: Transition, shared: dict[str | None, int]) -> int:
         kinds = {"every": Offer.TICK, "at": Offer.TIMES, "edge": Offer.EDGE, "on": Offer.EVENT, "zeno": Offer.ZENO}

@@ -139,9 +139,12 @@ def test_kinks_jumps_and_pulses_in_a_flow_cost_no_accuracy(run, flow, integral):
     assert trace.final["a.x"] == pytest.approx(integral, rel=1e-7, abs=1e-8), trace.message
 
 
-def test_a_flow_that_is_flat_at_every_tick_is_not_taken_for_zero(run):
-    trace = run('state = { x = 0 }\nflow = { x = "sin(pi*t)**16" }\ntransitions = [{ every = 1 }]', 10)
-    assert trace.final["a.x"] == pytest.approx(10 * math.comb(16, 8) / 2**16, rel=1e-7)
+@pytest.mark.parametrize("clock", ["t", "y"])
+@pytest.mark.parametrize("power", [16, 64, 1000])
+def test_a_flow_that_is_flat_at_every_tick_is_not_taken_for_zero(run, clock, power):
+    flow = f'flow = {{ x = "sin(pi*{clock})**{power}", y = 1 }}'
+    trace = run(f"state = {{ x = 0, y = 0 }}\n{flow}\ntransitions = [{{ every = 1 }}]", 10)
+    assert trace.final["a.x"] == pytest.approx(10 * math.comb(power, power // 2) / 2**power, rel=1e-7)
 
 
 def test_a_tank_that_drains_as_the_root_of_its_level_is_seen_to_empty(run):

@@ -111,8 +111,7 @@ def _series_step(core: Core, horizon: float) -> bool:
     if not length > 16 * shortest_step(core):
         return False
     span_step(core, min(length, core.next_h) if core.redo else length, horizon)
-    # A step whose length the series chose ends at no special point, so its end is a fair sample of the flow.
-    if not series_attempt(core, unit) or (core.t1 == horizon and not follows_flow_within(core)):
+    if not (series_attempt(core, unit) and follows_flow_within(core)):
         core.next_h, core.fresh = 0.7 * core.h, 1
         return False
     core.next_h, core.last_h, core.last_growth = min(length, 1e3 * max(core.spacing, core.h)), core.h, 0.0
