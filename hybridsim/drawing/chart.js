@@ -169,7 +169,7 @@ class Chart {
     this.width = Math.max(this.root.clientWidth - GUTTER.left - GUTTER.right, 50);
     this.ticks = ticks(this.start, this.end, this.width / (50 + 9 * digitsFor(this.end, this.end - this.start)));
     Object.assign(this.root.dataset, { start: this.start, end: this.end });
-    this.panels.forEach((panel) => this.drawPanel(panel));
+    this.panels.forEach((panel, k) => this.drawPanel(panel, this.data.panels[k].bands));
     this.strips.forEach((strip) => this.drawStrip(strip));
     this.drawAxis();
     this.point(null);
@@ -205,9 +205,9 @@ class Chart {
     }
   }
 
-  /** The lanes that colour the panels: none while the bands would be too narrow to tell apart. */
-  backdrop() {
-    const lanes = this.strips[0]?.lanes ?? [];
+  /** The lanes that colour a panel: none while the bands would be too narrow to tell apart. */
+  backdrop(automaton) {
+    const lanes = this.strips[this.data.strips.findIndex(({ name }) => name === automaton)]?.lanes ?? [];
     const before = (times, time) => bisect(times.length, (i) => times[i] > time);
     const visits = lanes.reduce((sum, { starts }) => sum + before(starts, this.end) - before(starts, this.start), 0);
     return visits > this.width / 2 ? [] : lanes;
@@ -220,7 +220,7 @@ class Chart {
     pen.strokeRect(GUTTER.left - 0.5, 0.5, this.width + 1, height - 1);
   }
 
-  drawPanel({ canvas, curves }) {
+  drawPanel({ canvas, curves }, automaton) {
     const [pen, height] = this.begin(canvas);
     const outlines = curves.map((curve) => outline(curve, this.start, this.end, this.width * window.devicePixelRatio));
     const values = outlines.flat().map(([, value]) => value).filter(Number.isFinite);
@@ -230,7 +230,7 @@ class Chart {
     const y = (value) => (height * (high - value)) / (high - low);
 
     pen.globalAlpha = 0.2;
-    for (const lane of this.backdrop()) this.fillVisits(pen, lane, 0, height, 0);
+    for (const lane of this.backdrop(automaton)) this.fillVisits(pen, lane, 0, height, 0);
     pen.globalAlpha = 1;
     this.drawGrid(pen, height);
     for (const [value, label] of ticks(low, high, height / 30)) {

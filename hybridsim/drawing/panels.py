@@ -115,3 +115,11 @@ def choose_automata(trace: Trace, panels: Sequence[Panel], asked: str | Sequence
         name for name in dict.fromkeys([*owners, *automata]) if name in trace.modes and len(automata[name].modes) > 1
     ]
     return sorted(moded, key=lambda name: not trace.switches[name])[:_MOST_AUTOMATA]
+
+
+def colouring(model: Model, panel: Panel, automata: Sequence[str]) -> str | None:
+    """The automaton whose modes colour a panel: the first of `automata`, unless the panel shows a twin of that one."""
+    if not automata:
+        return None
+    owner = model.automata.get(str(panel.quantities[0].expr.value).partition(".")[0])
+    return owner.name if owner and list(owner.modes) == list(model.automata[automata[0]].modes) else automata[0]

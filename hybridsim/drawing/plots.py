@@ -14,7 +14,7 @@ from . import outcome
 from .curves import Floats, Lane, lanes, points, thinned
 from .figures import LITERAL, Destination, Runs, add_legend, finish, labelled, new_figure, style
 from .palette import ALERT, EVENT, INK, LINES, MUTED
-from .panels import Panel, Signals, choose_automata, choose_panels, with_unit
+from .panels import Panel, Signals, choose_automata, choose_panels, colouring, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,8 +56,9 @@ def plot(
     figure, grid = _grid(heights, len(traces), out)
     for column, (label, trace) in enumerate(traces):
         axes = grid[:, column]
-        backdrop = _backdrop(trace, automata[column][0]) if automata[column] else []
         for panel, each in zip(chosen[column], axes, strict=False):
+            owner = colouring(trace.model, panel, automata[column])
+            backdrop = _backdrop(trace, owner) if owner else []
             entries = _draw_curves(each, trace, panel) | _draw_background(each, trace, backdrop, each is axes[0])
             same = [q.label for q in panel.quantities] == _labels(chosen[-1], chosen[column].index(panel))
             if entries and (column == len(traces) - 1 or not same):

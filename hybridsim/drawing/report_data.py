@@ -16,7 +16,7 @@ from . import outcome
 from .curves import lanes, points, thinned
 from .formulas import displayed
 from .palette import LINES, mode_colour
-from .panels import Panel, Quantity, Signals, choose_automata, choose_panels
+from .panels import Panel, Quantity, Signals, choose_automata, choose_panels, colouring
 
 if TYPE_CHECKING:
     from hybridsim.automata import Model
@@ -43,16 +43,17 @@ def describe(trace: Trace, asked: Iterable[Signals], anchors: list[dict[int, str
     """Plain JSON data, in which a number under `t`, `y`, `starts` and the like is a position in `arrays`."""
     arrays = _Arrays()
     panels = choose_panels(trace.model, asked, also=outcome.culprits(trace))
+    automata = choose_automata(trace, panels, None)
+    owners = [colouring(trace.model, panel, automata) for panel in panels]
+    shown = dict.fromkeys([*automata, *filter(None, owners)])
     return {
         "end": trace.t,
         "timeUnit": trace.model.time_unit,
         "panels": [
-            {"unit": panel.unit, "curves": [_curve(trace, panel, q, arrays) for q in panel.quantities]}
-            for panel in panels
+            {"unit": panel.unit, "bands": owner, "curves": [_curve(trace, panel, q, arrays) for q in panel.quantities]}
+            for panel, owner in zip(panels, owners, strict=True)
         ],
-        "strips": [
-            {"name": name, "lanes": _lanes(trace, name, arrays)} for name in choose_automata(trace, panels, None)
-        ],
+        "strips": [{"name": name, "lanes": _lanes(trace, name, arrays)} for name in shown],
         "violations": [{"name": name, "spans": spans} for name, spans in outcome.violations(trace).items()],
         "slides": [(slide.start, slide.end) for slide in trace.slides],
         "actions": [action.t for action in trace.actions],

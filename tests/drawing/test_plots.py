@@ -35,6 +35,16 @@ def test_a_plot_has_units_a_legend_bands_and_violations(trace):
     assert [np.ptp(band.vertices[:, 0]) for band in heating] == approx([10 * math.log(32 / 28)] * 3)
 
 
+def test_each_of_several_like_plants_gets_its_own_bands():
+    first = Automaton("first")
+    x = first.state("x", 0)
+    first.mode("filling", flow={x: 1})
+    first.transition("filling", first.mode("full"), when=x >= 3)
+    trace = simulate(Model(first, first.copy("second"), until=5), params={"second.x": 2})
+    panels = plot(trace, "first.x", "second.x").axes[:2]
+    assert [panel.collections[0].get_paths()[0].vertices[:, 0].max() for panel in panels] == approx([3, 1])
+
+
 def test_panels_take_names_formulas_conditions_and_expressions(trace):
     figure = plot(trace, ["x", "loss"], "x - 20", "x > 21", 2 * trace.model["x"], modes=[])
     assert legend(figure.axes[0])[:2] == ["x (°C)", "loss"]
