@@ -182,22 +182,20 @@ class Program(_Tables):
         shared: dict[tuple[str, Fraction, Fraction], int] = {}
         times: list[float] = []
         for k, part, jump in self.timed:
-            channel = channels[self.channel_of[k]] if jump.every is not None or jump.at else None
+            own = self.channel_of[k]
             if jump.after is not None and jump.after in exact:
                 jumps[k]["dwell_low"] = split(exact[jump.after])[1]
-            if channel is not None and jump.every is not None:
+            if jump.every is not None:
                 period, offset = exact[jump.every], Fraction(0) if jump.offset is None else exact[jump.offset]
-                jumps[k]["channel"] = first = shared.setdefault((part.name, period, offset), self.channel_of[k])
+                channel = channels[own]
+                jumps[k]["channel"] = first = shared.setdefault((part.name, period, offset), own)
                 channel["period"], channel["period_low"] = split(period)
-                channel["next"], channel["next_low"] = split(offset) if first == self.channel_of[k] else (math.inf, 0)
-            elif channel is not None:
-                channel["cursor"] = len(times)
-                times += [
-                    *(half for time in sorted({exact[time] for time in jump.at}) for half in split(time)),
-                    math.inf,
-                    0,
-                ]
-                channel["next"], channel["next_low"] = times[channel["cursor"] : channel["cursor"] + 2]
+                channel["next"], channel["next_low"] = split(offset) if first == own else (math.inf, 0)
+            elif jump.at:
+                listed = [half for time in sorted({exact[time] for time in jump.at}) for half in split(time)]
+                channel = channels[own]
+                channel["cursor"], channel["next"], channel["next_low"] = len(times), *listed[:2]
+                times += [*listed, math.inf, 0]
         arena.attach("times", np.array(times, dtype=np.float64))
 
 

@@ -17,6 +17,8 @@ from .taylor import REMAINDER, enclose
 
 #: So many steps in a row must point to the other method before it takes over.
 _VOTES = 10
+#: From this (h·λ)² on, an explicit step is taken to be held back by stability.
+_STIFF = 12
 
 
 @inlined
@@ -88,7 +90,7 @@ def _vote(core: Core) -> None:
             norm = max(norm, row)
         other = core.h * norm < 1.5
     else:
-        other = core.stiffness > 12 and core.n <= MAX_IMPLICIT
+        other = core.stiffness > _STIFF and core.n <= MAX_IMPLICIT
     core.method_votes = core.method_votes + 1 if other else max(core.method_votes - 1, 0)
     if core.method_votes >= _VOTES + (0 if core.implicit else core.n):
         core.implicit, core.method_votes = 1 - core.implicit, 0
@@ -123,7 +125,7 @@ def take_step(core: Core, horizon: float) -> int:
     """Take one accepted step, to `horizon` at most. The outcome is STEP_COLLAPSE if none is short enough."""
     by_series = core.series != 0 and not core.implicit | core.n_slides | core.careful and _series_step(core, horizon)
     outcome = Outcome.OK.value if by_series else _runge_kutta_step(core, horizon)
-    if not outcome and (core.implicit or core.method_votes or core.stiffness > 12):
+    if not outcome and (core.implicit or core.method_votes or core.stiffness > _STIFF):
         _vote(core)
     return outcome
 
